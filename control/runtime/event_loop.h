@@ -1,0 +1,33 @@
+// The Scheduler of a running program, on Boost.Asio.
+#pragma once
+
+#include <memory>
+
+#include "control/runtime/scheduler.h"
+
+namespace tocsin::control {
+
+class EventLoop final : public Scheduler {
+ public:
+  EventLoop();
+  ~EventLoop() override;
+
+  // Runs tasks on the calling thread until stop, which any thread may call.
+  void run();
+  void stop();
+  // Runs the task on the loop at SIGINT or SIGTERM.
+  void on_termination(Task task);
+
+  Time now() const override;
+  std::chrono::system_clock::time_point wall_clock() const override;
+  void post(Task task) override;
+  TimerId schedule(Duration delay, Task task) override;
+  void cancel(TimerId timer) override;
+
+ private:
+  struct Asio;
+
+  std::unique_ptr<Asio> asio_;
+};
+
+}  // namespace tocsin::control

@@ -1,0 +1,34 @@
+// Durable state: an ordered map of keys to records, changed in transactions.
+#pragma once
+
+#include <absl/status/status.h>
+
+#include <functional>
+#include <map>
+#include <optional>
+#include <string>
+
+namespace tocsin::control {
+
+// The version of the keys and records that this build reads and writes.
+inline constexpr int kStoreFormat = 1;
+
+// The new value of each key, or nothing to erase it.
+using Transaction = std::map<std::string, std::optional<std::string>>;
+
+class Store {
+ public:
+  using Visitor = std::function<absl::Status(std::string_view key, std::string_view value)>;
+
+  virtual ~Store() = default;
+
+  // Visits the keys that begin with the prefix, in order, until the visitor fails. It blocks, so
+  // it is for start-up.
+  virtual absl::Status scan(const std::string& prefix, const Visitor& visit) = 0;
+
+  // Applies all of the transaction or none, off the calling thread, and then calls `done` on the
+  // control plane's thread. One commit runs at a time; the transaction lives until `done`.
+  virtual void commit(const Transaction& transaction, std::function<void(absl::Status)> done) = 0;
+};
+
+}  // namespace tocsin::control

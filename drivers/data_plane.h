@@ -1,0 +1,59 @@
+// Starts and stops the worker threads on one of the three drivers.
+#pragma once
+
+#include <absl/status/statusor.h>
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "engine/fabric.h"
+#include "engine/settings.h"
+
+namespace tocsin::drivers {
+
+enum class Driver : std::uint8_t { kUring, kSocket, kDpdk };
+
+std::string_view name_of(Driver driver);
+std::optional<Driver> parse_driver(std::string_view name);
+
+// The [dpdk] table of the configuration.
+struct DpdkOptions {
+  // A PCI address, or a virtual device such as "net_af_packet0,iface=eth1".
+  std::string device;
+  std::vector<std::string> eal_arguments;  // after those that Tocsin works out itself
+  bool hugepages = true;
+  std::uint8_t prefix_length_v4 = 24;
+  std::uint8_t prefix_length_v6 = 64;
+  std::optional<IpAddress> gateway_v4;
+  std::optional<IpAddress> gateway_v6;
+  std::optional<std::uint16_t> vlan;
+  std::uint16_t mtu = 1500;
+};
+
+struct Options {
+  Driver driver = Driver::kUring;
+  std::vector<unsigned> cpus;  // one for each worker, or none to leave workers unpinned
+  DpdkOptions dpdk;
+  // Called from any thread when the link goes down or comes up again (DPDK only).
+  std::function<void(bool up)> on_link_change;
+};
+
+// Destroying it stops and joins the workers.
+class DataPlane {
+ public:
+  virtual ~DataPlane() = default;
+
+  // The driver in use: kSocket where kUring was asked for and the kernel refused it.
+  virtual Driver driver() const = 0;
+  // Adds the driver's own counters. Any thread may call it.
+  virtual void add_counters(engine::CounterValues& totals) const = 0;
+};
+
+// Runs fabric.workers() workers, and sets their doorbells. An error names the cause and the fix.
+absl::StatusOr<std::unique_ptr<DataPlane>> start_data_plane(const Options& options,
+                                                            const engine::Settings& settings,
+                                                            engine::Fabric& fabric);
+
+}  // namespace tocsin::drivers

@@ -1,0 +1,103 @@
+// What the control plane tells the engine. Each command states how a thing is to be, so sending
+// one again is harmless, and the engine's whole state can be rebuilt from the store.
+#pragma once
+
+#include <memory>
+#include <variant>
+#include <vector>
+
+#include "engine/specs.h"
+
+namespace tocsin::engine {
+
+// To every worker, since a session's packets may arrive on any.
+
+struct PutSession {
+  std::shared_ptr<const SessionSpec> spec;
+};
+
+// The session has left its calls already.
+struct RemoveSession {
+  SessionId session;
+};
+
+struct PutParticipant {
+  CallId call;
+  WorkerIndex worker = 0;  // the call's
+  SessionId session;
+  Slot slot = 0;
+  std::shared_ptr<const ParticipantSpec> spec;
+  bool connect = false;           // send Connect, and wait for its Acknowledge
+  bool select = false;            // messages that name no call are for this one from now on
+  bool implicit_request = false;  // ask for the floor on the participant's behalf
+};
+
+struct RemoveParticipant {
+  CallId call;
+  SessionId session;
+  Slot slot = 0;
+  // When set, Disconnect for this call is sent, and repeated until it is acknowledged.
+  std::shared_ptr<const CallSpec> disconnect;
+  std::optional<wire::DisconnectCause> cause;
+};
+
+// To the call's worker.
+
+struct PutCall {
+  std::shared_ptr<const CallSpec> spec;
+};
+
+// Silences the call at once. RemoveParticipant follows for each of its participants.
+struct RemoveCall {
+  CallId call;
+};
+
+struct RevokeFloor {
+  CallId call;
+  std::optional<SessionId> holder;  // every holder, when absent
+};
+
+// Maps the call to a bearer, at a place among its subchannels that is free.
+struct AddSubchannel {
+  CallId call;
+  std::uint8_t place = 0;
+  std::shared_ptr<const SubchannelSpec> spec;
+};
+
+// Its listeners are on unicast from the next packet on.
+struct RemoveSubchannel {
+  CallId call;
+  std::uint8_t place = 0;
+  bool unmap = true;  // false when the bearer is gone, so that nobody would hear Unmap
+};
+
+struct SetListening {
+  CallId call;
+  SessionId session;
+  SubchannelSet subchannels = 0;
+};
+
+// Answered by CallInspected.
+struct InspectCall {
+  CallId call;
+};
+
+// To any worker.
+
+// Sends one control message on a bearer.
+struct SendOnBearer {
+  MulticastPath path;
+  std::shared_ptr<SrtcpContext> key;
+  std::vector<std::uint8_t> message;
+};
+
+// Answered by BarrierPassed once every earlier command has taken effect.
+struct Barrier {
+  std::uint64_t number = 0;
+};
+
+using Command = std::variant<Barrier, PutSession, RemoveSession, PutParticipant, RemoveParticipant,
+                             PutCall, RemoveCall, RevokeFloor, AddSubchannel, RemoveSubchannel,
+                             SetListening, InspectCall, SendOnBearer>;
+
+}  // namespace tocsin::engine

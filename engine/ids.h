@@ -1,0 +1,27 @@
+// Identifiers and time, as the engine and the control plane share them.
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+
+namespace tocsin {
+
+enum class SessionId : std::uint64_t {};
+enum class CallId : std::uint64_t {};
+enum class Ssrc : std::uint32_t {};
+
+using WorkerIndex = std::uint8_t;
+inline constexpr WorkerIndex kMaxWorkers = 64;
+
+// The engine never reads a clock: it is told the time, on the steady clock's scale.
+using Duration = std::chrono::nanoseconds;
+using Time = std::chrono::time_point<std::chrono::steady_clock, Duration>;
+inline constexpr Time kNever = Time::max();
+
+// The number inside an identifier or any other scoped enumeration.
+template <typename Enum>
+constexpr std::underlying_type_t<Enum> raw(Enum value) {
+  return static_cast<std::underlying_type_t<Enum>>(value);
+}
+
+}  // namespace tocsin

@@ -1,0 +1,112 @@
+// Descriptions of sessions, calls and subchannels. The control plane makes them, and they never
+// change afterwards, so all workers share one copy.
+#pragma once
+
+#include <array>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "engine/calls/payload_map.h"
+#include "engine/counter_set.h"
+#include "engine/floor/policy.h"
+#include "engine/io.h"
+#include "engine/wire/call_control.h"
+#include "engine/wire/tmgi.h"
+
+namespace tocsin::engine {
+
+class SrtcpContext;
+
+enum class Stream : std::uint8_t { kAudio, kVideo, kControl };
+inline constexpr std::array kStreams{Stream::kAudio, Stream::kVideo, Stream::kControl};
+inline constexpr std::array kMediaStreams{Stream::kAudio, Stream::kVideo};
+
+template <typename T, std::size_t Size = kStreams.size()>
+struct ByStream : std::array<T, Size> {
+  T& operator[](Stream stream) { return this->data()[raw(stream)]; }
+  const T& operator[](Stream stream) const { return this->data()[raw(stream)]; }
+};
+
+template <typename T>
+using ByMediaStream = ByStream<T, kMediaStreams.size()>;
+
+// A session's calls are numbered by slot. Control messages of the call in slot n carry the
+// session's SSRC plus n, which is how calls share a session (TS 23.280 10.4).
+using Slot = std::uint8_t;
+inline constexpr Slot kMaxCallsPerSession = 16;
+
+struct StreamSpec {
+  std::uint8_t line = 0;           // its m-line, counted from 1; 0 when it has none
+  std::optional<Endpoint> remote;  // absent until ICE proves one, or if there is no such stream
+  Port port = Port::kMedia;
+  bool client_sends = true;
+  bool client_receives = true;
+  PayloadMap payloads;
+};
+
+// A stream's ICE username fragment is `ice_ufrag(session, stream)`.
+std::string ice_ufrag(SessionId session, Stream stream);
+
+struct SessionSpec {
+  SessionId id{};
+  // While this stays the same, addresses that packets proved outlive a new spec.
+  std::uint32_t path_epoch = 0;
+  ByStream<StreamSpec> streams;
+  std::string ice_password;  // empty without ICE
+  Ssrc uplink_ssrc{};        // a multiple of kMaxCallsPerSession, unique on this server
+  Ssrc downlink_ssrc{};
+  std::shared_ptr<SrtcpContext> key;  // protects control messages, if set
+  Duration heard_interval{};          // raise SessionHeard at most this often; zero for never
+};
+
+struct ParticipantSpec {
+  std::string user;
+  floor::Rights rights;
+};
+
+enum class Service : std::uint8_t { kMcptt, kMcvideo };
+
+struct CallSpec {
+  CallId id{};
+  Service service = Service::kMcptt;
+  wire::SessionType type = wire::SessionType::kPrearranged;
+  std::string identity;  // the MC session identity, a URI
+  std::string group;     // empty in a private call
+  std::string initiator;
+  floor::Policy floor;
+  bool protected_media = false;        // end-to-end SRTP: not even the payload type may change
+  bool manual_reception = false;       // MCVideo: a stream flows only to those who ask for it
+  ByMediaStream<PayloadMap> payloads;  // the numbering on subchannels
+};
+
+// The way to one UDP port of a bearer's multicast group.
+struct MulticastPath {
+  std::optional<Endpoint> tunnel;  // the BM-SC's end of MB2-U; absent for native multicast
+  wire::UdpFlow flow;              // natively, the source is the server's own address
+};
+
+// Written by the call's worker, read by the control plane.
+struct SubchannelMeter {
+  Tally packets;
+  Tally bytes;
+  Tally policed_packets;
+  Tally listener_packets;  // each packet, times the listeners whom it spared a unicast copy
+};
+
+// Bit n stands for the subchannel at place n of a call.
+using SubchannelSet = std::uint64_t;
+inline constexpr std::uint8_t kMaxSubchannelsPerCall = 64;
+
+struct SubchannelSpec {
+  Tmgi tmgi;
+  // One multicast group, with a port for each stream that the subchannel carries.
+  ByStream<std::optional<MulticastPath>> streams;
+  std::vector<MulticastPath> general_purpose;  // where Map Group To Bearer is sent
+  std::uint64_t bits_per_second = 0;           // media beyond it is dropped; zero for no limit
+  std::shared_ptr<SrtcpContext> floor_key;     // the MuSiK
+  std::shared_ptr<SrtcpContext> map_key;       // the MSCCK
+  std::shared_ptr<SubchannelMeter> meter = std::make_shared<SubchannelMeter>();
+};
+
+}  // namespace tocsin::engine

@@ -1,0 +1,33 @@
+// One worker of the data plane. It has no socket, thread or clock: a driver feeds it packets and
+// the time, and it answers through an Output and the Fabric.
+#pragma once
+
+#include <memory>
+
+#include "engine/fabric.h"
+#include "engine/settings.h"
+
+namespace tocsin::engine {
+
+class Worker {
+ public:
+  // The fabric and the output outlive the worker.
+  Worker(WorkerIndex index, const Settings& settings, Fabric& fabric, Output& output);
+  ~Worker();
+
+  // Takes waiting commands and hand-overs, then the packets in order, then the timers that are
+  // due, and flushes the output. Read the packets *before* calling: a hand-over that a packet
+  // depends on is then always taken first.
+  void step(Time now, std::span<const Packet> packets = {});
+
+  // When step must next run if no packet arrives and no doorbell rings. In the past when there is
+  // work left over.
+  Time next_deadline() const;
+
+ private:
+  class Parts;
+
+  std::unique_ptr<Parts> parts_;
+};
+
+}  // namespace tocsin::engine

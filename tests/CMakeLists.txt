@@ -1,0 +1,22 @@
+find_package(GTest REQUIRED)
+find_package(rapidcheck REQUIRED)
+include(GoogleTest)
+
+# Tests wait on the code under test, not on their own, so they are built for compile time.
+add_compile_options(-O0)
+
+# tocsin_test(<name> SOURCES <files>... LIBRARIES <targets>... [LABEL <label>] [SERIAL])
+# SERIAL keeps other tests off the machine meanwhile, for those that run busy threads.
+function(tocsin_test name)
+  cmake_parse_arguments(ARG "SERIAL" "LABEL" "SOURCES;LIBRARIES" ${ARGN})
+  add_executable(${name} ${ARG_SOURCES})
+  target_link_libraries(${name} PRIVATE ${ARG_LIBRARIES} GTest::gmock GTest::gtest_main)
+  if(NOT ARG_LABEL)
+    set(ARG_LABEL ${name})
+  endif()
+  gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
+    PROPERTIES LABELS ${ARG_LABEL} TIMEOUT 180 RUN_SERIAL ${ARG_SERIAL})
+endfunction()
+
+add_subdirectory(control/mb2c)
+add_subdirectory(drivers)
