@@ -1,9 +1,34 @@
+find_package(ZLIB REQUIRED)
+
 add_library(tocsin_engine STATIC
+  calls/call.cc
+  calls/delivery.cc
+  calls/fanout.cc
+  calls/floor_server.cc
   counters.cc
   fabric.cc
+  floor/arbiter.cc
+  floor/requests.cc
+  ingress.cc
+  ingress_control.cc
+  ingress_ice.cc
+  mbms/subchannels.cc
+  messenger.cc
+  outbox.cc
+  sessions/connector.cc
+  sessions/directory.cc
+  sessions/srtcp_context.cc
+  specs.cc
   wire/address.cc
+  wire/call_control.cc
+  wire/floor_message.cc
   wire/ip_udp.cc
-  wire/tmgi.cc)
+  wire/rtcp_app.cc
+  wire/srtcp.cc
+  wire/stun.cc
+  wire/subchannel_control.cc
+  wire/tmgi.cc
+  worker.cc)
 target_link_libraries(tocsin_engine
-  PUBLIC absl::flat_hash_map absl::inlined_vector absl::strings
-  PRIVATE Boost::headers OpenSSL::Crypto)
+  PUBLIC absl::flat_hash_map absl::inlined_vector absl::node_hash_map absl::strings
+  PRIVATE Boost::headers OpenSSL::Crypto ZLIB::ZLIB)

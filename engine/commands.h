@@ -71,6 +71,7 @@ struct RemoveSubchannel {
   bool unmap = true;  // false when the bearer is gone, so that nobody would hear Unmap
 };
 
+// Names only subchannels that the call has.
 struct SetListening {
   CallId call;
   SessionId session;

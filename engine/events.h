@@ -53,9 +53,16 @@ struct SubchannelPoliced {
   Tmgi tmgi;
 };
 
-// The key has used half of the indexes that are reserved for it, or has received a message.
-struct KeyUsed {
+// The key is using up the indexes that are reserved for it.
+struct KeyRunningLow {
   std::shared_ptr<SrtcpContext> key;
+};
+
+// An authentic message arrived. Storing its index keeps it from being replayed after a restart.
+struct KeyReceived {
+  std::shared_ptr<SrtcpContext> key;
+  Ssrc ssrc{};
+  std::uint32_t index = 0;
 };
 
 enum class Path : std::uint8_t { kUnicast, kBoth, kMulticast };
@@ -67,8 +74,8 @@ struct CallInspected {
   std::vector<std::pair<SessionId, Path>> paths;
 };
 
-using Event =
-    std::variant<BarrierPassed, SessionMoved, SessionHeard, ConnectFailed, FloorChanged,
-                 CallInactive, ConversationChanged, SubchannelPoliced, KeyUsed, CallInspected>;
+using Event = std::variant<BarrierPassed, SessionMoved, SessionHeard, ConnectFailed, FloorChanged,
+                           CallInactive, ConversationChanged, SubchannelPoliced, KeyRunningLow,
+                           KeyReceived, CallInspected>;
 
 }  // namespace tocsin::engine

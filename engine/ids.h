@@ -10,6 +10,9 @@ enum class SessionId : std::uint64_t {};
 enum class CallId : std::uint64_t {};
 enum class Ssrc : std::uint32_t {};
 
+// The services that have a media plane.
+enum class Service : std::uint8_t { kMcptt, kMcvideo };
+
 using WorkerIndex = std::uint8_t;
 inline constexpr WorkerIndex kMaxWorkers = 64;
 

@@ -45,8 +45,10 @@ struct StreamSpec {
   PayloadMap payloads;
 };
 
-// A stream's ICE username fragment is `ice_ufrag(session, stream)`.
+// The server's ICE username fragment for a stream. It spells out both, because all streams share
+// the server's ports and a check must say which one it is for.
 std::string ice_ufrag(SessionId session, Stream stream);
+std::optional<std::pair<SessionId, Stream>> parse_ice_ufrag(std::string_view ufrag);
 
 struct SessionSpec {
   SessionId id{};
@@ -64,8 +66,6 @@ struct ParticipantSpec {
   std::string user;
   floor::Rights rights;
 };
-
-enum class Service : std::uint8_t { kMcptt, kMcvideo };
 
 struct CallSpec {
   CallId id{};

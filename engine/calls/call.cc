@@ -1,0 +1,132 @@
+#include "engine/calls/call.h"
+
+namespace tocsin::engine {
+
+Call::Call(Context& context, std::shared_ptr<const CallSpec> spec)
+    : context_(context),
+      spec_(std::move(spec)),
+      delivery_(context, spec_, roster_),
+      floor_(context, spec_, roster_, delivery_) {}
+
+void Call::set_spec(std::shared_ptr<const CallSpec> spec) {
+  spec_ = std::move(spec);
+  delivery_.configure();
+  floor_.arbiter().set_policy(context_.now, spec_->floor);
+}
+
+void Call::put_participant(Session& session, const PutParticipant& command) {
+  const auto [entry, is_new] = roster_.try_emplace(command.session);
+  Participant& participant = entry->second;
+  const bool rights_changed = !is_new && participant.spec->rights != command.spec->rights;
+  participant.spec = command.spec;
+  if (rights_changed) {
+    floor_.arbiter().set_rights(context_.now, command.session, command.spec->rights);
+  }
+  if (is_new) {
+    participant.session = &session;
+    participant.slot = command.slot;
+    floor_.join(participant);
+    delivery_.refresh(participant);
+    if (command.connect) {
+      context_.connector.connect(context_.now, session, command.slot, spec_);
+    } else {
+      mark_answered(participant);
+    }
+    if (!command.implicit_request) floor_.tell_state(command.session);
+  }
+  if (command.implicit_request && implicit_request_.value_or(command.session) != command.session) {
+    floor_.request_implicitly(participant);  // one waits already, so this one has a listener
+  } else if (command.implicit_request) {
+    implicit_request_ = command.session;
+  }
+  try_implicit_request();
+}
+
+void Call::remove_participant(SessionId session) {
+  Participant* participant = find(session);
+  if (participant == nullptr) return;
+  if (implicit_request_ == session) implicit_request_.reset();
+  if (participant->answered) --answered_;
+  // Its turn ends while it can still be named, and it hears nothing of what follows.
+  participant->leaving = true;
+  floor_.arbiter().leave(context_.now, session);
+  delivery_.remove(*participant);
+  roster_.erase(session);
+}
+
+void Call::session_changed(SessionId session) {
+  if (Participant* participant = find(session)) delivery_.refresh(*participant);
+}
+
+void Call::set_listening(SessionId session, SubchannelSet subchannels) {
+  if (Participant* participant = find(session)) delivery_.set_listening(*participant, subchannels);
+}
+
+void Call::revoke(std::optional<SessionId> holder) {
+  floor_.arbiter().revoke(context_.now, holder, wire::RevokeCause::kOther);
+}
+
+CallInspected Call::inspect() const {
+  CallInspected inspected{.call = id(), .holders = floor_.holders()};
+  for (const floor::Request& request : floor_.arbiter().queue()) {
+    inspected.queue.push_back(request.from);
+  }
+  inspected.paths.reserve(roster_.size());
+  for (const auto& [session, participant] : roster_) {
+    inspected.paths.emplace_back(session, delivery_.path_of(participant));
+  }
+  return inspected;
+}
+
+void Call::on_floor_message(SessionId from, Ssrc ssrc, const wire::FloorMessage& message) {
+  Participant* participant = find(from);
+  if (participant == nullptr) return context_.counters.add(Counter::kNotInCall);
+  if (message.service != spec_->service) return context_.counters.add(Counter::kUnknownMessage);
+  // A client that takes part has had Connect, whatever became of its Acknowledge.
+  mark_answered(*participant);
+  const bool speaks_for_itself =
+      message.type == wire::FloorType::kRequest || message.type == wire::FloorType::kRelease;
+  if (implicit_request_ == from && speaks_for_itself) implicit_request_.reset();
+  try_implicit_request();
+  floor_.receive(*participant, ssrc, message);
+}
+
+void Call::on_acknowledge(SessionId from, std::uint16_t reason_code) {
+  Participant* participant = find(from);
+  if (participant == nullptr || participant->answered) return;
+  if (reason_code != wire::kConnectAccepted) {
+    context_.connector.settle(from, participant->slot);
+    return context_.outbox.raise(ConnectFailed{id(), from, reason_code});
+  }
+  // A client that missed a Connect has also ignored the floor's state that followed it.
+  if (mark_answered(*participant) > 1 && implicit_request_ != from) floor_.tell_state(from);
+  try_implicit_request();
+}
+
+void Call::expire() {
+  floor_.arbiter().expire(context_.now);
+  delivery_.expire();
+}
+
+Participant* Call::find(SessionId session) {
+  const auto found = roster_.find(session);
+  return found == roster_.end() ? nullptr : &found->second;
+}
+
+std::uint8_t Call::mark_answered(Participant& participant) {
+  if (participant.answered) return 0;
+  participant.answered = true;
+  ++answered_;
+  return context_.connector.settle(participant.id(), participant.slot);
+}
+
+// TS 24.380 6.3.2.2: the server buffers no media, so the grant waits for another member.
+void Call::try_implicit_request() {
+  if (!implicit_request_) return;
+  const Participant& requester = roster_.at(*implicit_request_);
+  if (answered_ == (requester.answered ? 1 : 0)) return;
+  implicit_request_.reset();
+  floor_.request_implicitly(requester);
+}
+
+}  // namespace tocsin::engine

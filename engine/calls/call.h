@@ -1,0 +1,58 @@
+// One call, on the worker that owns it: who is in it, its floor and its delivery.
+#pragma once
+
+#include "engine/calls/floor_server.h"
+
+namespace tocsin::engine {
+
+class Call {
+ public:
+  Call(Context& context, std::shared_ptr<const CallSpec> spec);
+  Call(const Call&) = delete;
+  Call& operator=(const Call&) = delete;
+
+  void set_spec(std::shared_ptr<const CallSpec> spec);
+  void put_participant(Session& session, const PutParticipant& command);
+  void remove_participant(SessionId session);
+  void session_changed(SessionId session);
+  void set_listening(SessionId session, SubchannelSet subchannels);
+  void revoke(std::optional<SessionId> holder);
+  Delivery& delivery() { return delivery_; }
+  CallInspected inspect() const;
+
+  void on_media(const Session& from, SessionId id, Stream stream, Bytes rtp) {
+    if (const std::optional<std::uint8_t> seat = floor_.arbiter().admit_media(context_.now, id)) {
+      delivery_.forward(from, *seat, stream, rtp);
+    } else {
+      context_.counters.add(Counter::kNotFloorHolder);
+    }
+  }
+  void on_floor_message(SessionId from, Ssrc ssrc, const wire::FloorMessage& message);
+  void on_acknowledge(SessionId from, std::uint16_t reason_code);
+  bool has(SessionId session) const { return roster_.contains(session); }
+
+  void expire();
+  Time next_deadline() const {
+    return std::min(floor_.arbiter().next_deadline(), delivery_.next_deadline());
+  }
+  CallId id() const { return spec_->id; }
+
+  // The time of the worker's timer entry for this call.
+  Time scheduled = kNever;
+
+ private:
+  Participant* find(SessionId session);
+  // Returns how many Connects it took.
+  std::uint8_t mark_answered(Participant& participant);
+  void try_implicit_request();
+
+  Context& context_;
+  std::shared_ptr<const CallSpec> spec_;
+  Delivery delivery_;
+  FloorServer floor_;
+  Roster roster_;
+  std::size_t answered_ = 0;
+  std::optional<SessionId> implicit_request_;  // waits until someone is there to hear
+};
+
+}  // namespace tocsin::engine

@@ -1,0 +1,63 @@
+// The calls that one worker owns, and their timers.
+#pragma once
+
+#include "engine/calls/call.h"
+
+namespace tocsin::engine {
+
+class CallTable {
+ public:
+  explicit CallTable(Context& context) : context_(context) {}
+
+  void put(const std::shared_ptr<const CallSpec>& spec) {
+    std::unique_ptr<Call>& call = calls_[spec->id];
+    if (call) {
+      call->set_spec(spec);
+    } else {
+      call = std::make_unique<Call>(context_, spec);
+    }
+    schedule(*call);
+  }
+
+  void remove(CallId id) {
+    if (const auto entry = calls_.extract(id)) entry.mapped()->delivery().unmap_all();
+  }
+
+  // The only way to a call, because whatever is done to one may start a timer. False if this
+  // worker has no such call.
+  template <typename Action>
+  bool with(CallId id, Action action) {
+    const auto found = calls_.find(id);
+    if (found == calls_.end()) return false;
+    Call& call = *found->second;
+    action(call);
+    schedule(call);
+    return true;
+  }
+
+  void expire() {
+    while (const auto entry = deadlines_.pop_due(context_.now)) {
+      with(entry->key, [&](Call& call) {
+        if (call.scheduled != entry->due) return;
+        call.scheduled = kNever;
+        call.expire();
+      });
+    }
+  }
+
+  Time next_deadline() const { return deadlines_.next(); }
+
+ private:
+  void schedule(Call& call) {
+    const Time due = call.next_deadline();
+    if (due >= call.scheduled) return;
+    call.scheduled = due;
+    deadlines_.add(due, call.id());
+  }
+
+  Context& context_;
+  absl::flat_hash_map<CallId, std::unique_ptr<Call>> calls_;
+  Deadlines<CallId> deadlines_;
+};
+
+}  // namespace tocsin::engine

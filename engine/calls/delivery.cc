@@ -1,0 +1,173 @@
+#include "engine/calls/delivery.h"
+
+#include <bit>
+
+#include "engine/wire/rtp.h"
+
+namespace tocsin::engine {
+namespace {
+
+// An RTP packet, to be had under the payload type number of each kind of listener.
+class Renumbering {
+ public:
+  Renumbering(Bytes rtp, const PayloadMap& sender, bool is_protected)
+      : rtp_(rtp), codec_(sender.codec_of(wire::payload_type(rtp))), is_protected_(is_protected) {}
+
+  // Empty if the listener could only misread the packet.
+  Bytes as_seen_by(const PayloadMap& listener) {
+    const std::optional<std::uint8_t> type = listener.translate(wire::payload_type(rtp_), codec_);
+    if (type == wire::payload_type(rtp_)) return rtp_;
+    if (!type || is_protected_) return {};  // SRTP authenticates the header
+    std::ranges::copy(rtp_, copy_.begin());
+    wire::set_payload_type(copy_, *type);
+    return Bytes(copy_).first(rtp_.size());
+  }
+
+ private:
+  Bytes rtp_;
+  std::optional<CodecId> codec_;
+  bool is_protected_;
+  std::array<std::uint8_t, kMaxPacketSize> copy_;
+};
+
+}  // namespace
+
+Delivery::Delivery(Context& context, const std::shared_ptr<const CallSpec>& call, Roster& roster)
+    : context_(context), subchannels_(context, call), call_(call), roster_(roster) {
+  configure();
+}
+
+void Delivery::forward(const Session& talker, std::uint8_t seat, Stream stream, Bytes rtp) {
+  Counters& counters = context_.counters;
+  counters.add(Counter::kMediaPackets);
+  subchannels_.note_activity();
+  Renumbering packet(rtp, talker.spec->streams[stream].payloads, protected_media_);
+
+  // Bearers first: one copy there serves many.
+  if (subchannels_.carry(stream)) {
+    const Bytes bytes = packet.as_seen_by(call_->payloads[stream]);
+    if (bytes.empty()) {
+      counters.add(Counter::kPayloadType);
+    } else {
+      subchannels_.send_media(stream, {bytes, Port::kMedia, dscp_[stream]});
+    }
+  }
+  for (const Fanout::Lane& lane : fanouts_[stream].lanes()) {
+    if (lane.legs.empty()) continue;
+    const Bytes bytes = packet.as_seen_by(lane.payloads);
+    if (bytes.empty()) {
+      counters.add(Counter::kPayloadType, lane.legs.size());
+    } else {
+      counters.add(Counter::kUnicastCopies,
+                   lane.send(context_.output, {bytes, Port::kMedia, dscp_[stream]}, seat));
+    }
+  }
+}
+
+void Delivery::announce(const wire::AppMessage& message, std::optional<SessionId> except) {
+  subchannels_.note_activity();
+  subchannels_.send_control(message);
+  for (const auto& [id, participant] : roster_) {
+    const bool by_multicast = (participant.settled & subchannels_.carrying(Stream::kControl)) != 0;
+    if (by_multicast || id == except || participant.leaving) continue;
+    context_.messenger.to_session(*participant.session, participant.slot, message.bytes());
+  }
+}
+
+void Delivery::refresh(Participant& participant) {
+  const Session& session = *participant.session;
+  for (const Stream stream : kMediaStreams) {
+    const StreamSpec& spec = session.spec->streams[stream];
+    const bool by_unicast = session.reaches(stream) && spec.client_receives &&
+                            participant.receiving != 0 &&
+                            (participant.settled & subchannels_.carrying(stream)) == 0;
+    if (by_unicast) {
+      fanouts_[stream].put(participant.places[stream], session.legs[stream], spec.payloads,
+                           participant.receiving);
+    } else {
+      fanouts_[stream].remove(participant.places[stream]);
+    }
+  }
+  credit(participant, participant.receiving != 0 ? participant.settled & carrying_media() : 0);
+}
+
+void Delivery::remove(Participant& participant) {
+  participant.receiving = 0;
+  refresh(participant);
+}
+
+void Delivery::set_listening(Participant& participant, SubchannelSet subchannels) {
+  const SubchannelSet gained = subchannels & ~participant.listening & subchannels_.mapped();
+  participant.listening = subchannels;
+  if ((participant.settled & ~subchannels) != 0) {
+    participant.settled &= subchannels;
+    refresh(participant);
+  }
+  if (gained == 0) return;
+  subchannels_.map_soon(gained);
+  start_overlap(participant);
+}
+
+Path Delivery::path_of(const Participant& participant) const {
+  if ((participant.settled & carrying_media()) != 0) return Path::kMulticast;
+  return (participant.listening & carrying_media()) != 0 ? Path::kBoth : Path::kUnicast;
+}
+
+void Delivery::configure() {
+  const Dscp& marks = context_.settings.dscp;
+  const bool urgent = call_->floor.urgency != floor::Urgency::kNormal;
+  dscp_[Stream::kAudio] = urgent ? marks.emergency : marks.audio;
+  dscp_[Stream::kVideo] = urgent ? marks.emergency : marks.video;
+  protected_media_ = call_->protected_media;
+}
+
+void Delivery::add_subchannel(std::uint8_t place, std::shared_ptr<const SubchannelSpec> spec) {
+  remove_subchannel(place, true);
+  subchannels_.add(place, std::move(spec));
+}
+
+// Who listens to a place is forgotten with it, so a later subchannel there starts with nobody.
+void Delivery::remove_subchannel(std::uint8_t place, bool unmap) {
+  const SubchannelSet removed = SubchannelSet{1} << place;
+  if ((subchannels_.mapped() & removed) == 0) return;
+  for (auto& [id, participant] : roster_) {
+    if ((participant.listening & removed) != 0) {
+      set_listening(participant, participant.listening & ~removed);
+    }
+  }
+  subchannels_.remove(place, unmap);
+}
+
+void Delivery::expire() {
+  subchannels_.expire();
+  while (const auto entry = overlaps_.pop_due(context_.now)) {
+    const auto found = roster_.find(entry->key);
+    if (found == roster_.end() || found->second.settles_at == kNever) continue;
+    Participant& participant = found->second;
+    if (participant.settles_at > context_.now) {
+      overlaps_.add(participant.settles_at, entry->key);
+      continue;
+    }
+    participant.settles_at = kNever;
+    participant.settled = participant.listening & subchannels_.mapped();
+    refresh(participant);
+  }
+}
+
+void Delivery::start_overlap(Participant& participant) {
+  const bool running = participant.settles_at != kNever;
+  participant.settles_at = context_.now + context_.settings.timers.overlap;
+  if (!running) overlaps_.add(participant.settles_at, participant.id());
+}
+
+// Counts the participant as a listener of the first of these subchannels.
+void Delivery::credit(Participant& participant, SubchannelSet subchannels) {
+  std::optional<std::uint8_t> place;
+  if (subchannels != 0) place = static_cast<std::uint8_t>(std::countr_zero(subchannels));
+  if (place == participant.counted_on) return;
+  if (participant.counted_on) subchannels_.count_listener(*participant.counted_on, -1);
+  if (place) subchannels_.count_listener(*place, 1);
+  participant.counted_on = place;
+}
+
+}  // namespace tocsin::engine

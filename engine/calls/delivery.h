@@ -1,0 +1,52 @@
+// Gets a call's packets to its participants, and moves each between unicast and multicast without
+// a gap (TS 23.280 10.7.3.3). Unicast stops only when a subchannel has carried the call to the
+// listener for a whole overlap, and resumes the moment that none does.
+#pragma once
+
+#include "engine/calls/participant.h"
+#include "engine/mbms/subchannels.h"
+
+namespace tocsin::engine {
+
+class Delivery {
+ public:
+  // `call` is the owner's current spec.
+  Delivery(Context& context, const std::shared_ptr<const CallSpec>& call, Roster& roster);
+
+  void forward(const Session& talker, std::uint8_t seat, Stream stream, Bytes rtp);
+  // Sends a message to everyone but `except`, once on each subchannel and by unicast to the rest.
+  void announce(const wire::AppMessage& message, std::optional<SessionId> except);
+
+  // Brings a participant's legs into line with its session and its `receiving`.
+  void refresh(Participant& participant);
+  void remove(Participant& participant);
+  void set_listening(Participant& participant, SubchannelSet subchannels);
+  Path path_of(const Participant& participant) const;
+
+  // Takes in a change of the call's spec.
+  void configure();
+  void add_subchannel(std::uint8_t place, std::shared_ptr<const SubchannelSpec> spec);
+  void remove_subchannel(std::uint8_t place, bool unmap);
+  void unmap_all() { subchannels_.remove_all(); }
+
+  void expire();
+  Time next_deadline() const { return std::min(subchannels_.next_deadline(), overlaps_.next()); }
+
+ private:
+  SubchannelSet carrying_media() const {
+    return subchannels_.carrying(Stream::kAudio) | subchannels_.carrying(Stream::kVideo);
+  }
+  void start_overlap(Participant& participant);
+  void credit(Participant& participant, SubchannelSet subchannels);
+
+  Context& context_;
+  ByMediaStream<std::uint8_t> dscp_{};
+  bool protected_media_ = false;
+  Subchannels subchannels_;
+  ByMediaStream<Fanout> fanouts_;
+  Deadlines<SessionId> overlaps_;
+  const std::shared_ptr<const CallSpec>& call_;
+  Roster& roster_;
+};
+
+}  // namespace tocsin::engine

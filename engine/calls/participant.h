@@ -1,0 +1,32 @@
+// One session's part in one call.
+#pragma once
+
+#include <absl/container/node_hash_map.h>
+
+#include "engine/calls/fanout.h"
+#include "engine/sessions/session.h"
+
+namespace tocsin::engine {
+
+struct Participant {
+  Session* session = nullptr;
+  std::shared_ptr<const ParticipantSpec> spec;
+  Slot slot = 0;
+  bool answered = false;  // it has acknowledged Connect, or was not sent one
+  bool leaving = false;
+
+  // Delivery's.
+  SeatSet receiving = kAllSeats;  // whose media it is to get
+  SubchannelSet listening = 0;
+  SubchannelSet settled = 0;  // those that have carried the call to it for a whole overlap
+  Time settles_at = kNever;
+  std::optional<std::uint8_t> counted_on;  // the subchannel that is credited with it
+  ByMediaStream<Fanout::Place> places{};
+
+  SessionId id() const { return session->spec->id; }
+};
+
+// A Fanout points into its participants, so they must not move.
+using Roster = absl::node_hash_map<SessionId, Participant>;
+
+}  // namespace tocsin::engine

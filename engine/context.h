@@ -1,0 +1,23 @@
+// What a worker lends to each of its calls.
+#pragma once
+
+#include "engine/mbms/unmapper.h"
+#include "engine/messenger.h"
+#include "engine/sessions/connector.h"
+
+namespace tocsin::engine {
+
+struct Context {
+  Time now{};  // of the step that is running
+  const Settings& settings;
+  Output& output;
+  Counters& counters;
+  Outbox& outbox;
+  Messenger& messenger;
+  Connector& connector;
+  Unmapper& unmapper;
+  // Room to gather the MB2-U copies of one packet.
+  std::array<TunnelLeg, kMaxSubchannelsPerCall> tunnel_batch{};
+};
+
+}  // namespace tocsin::engine

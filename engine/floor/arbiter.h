@@ -1,0 +1,148 @@
+// Decides who may talk: the general machine of TS 24.380 6.3.4, with the machines towards each
+// participant (6.3.5) folded in. Their states follow from it, except "not permitted but sends
+// media", which is the list of offenders. With several seats it is MCVideo's arbitration too.
+#pragma once
+
+#include <absl/container/inlined_vector.h>
+
+#include <vector>
+
+#include "engine/floor/policy.h"
+#include "engine/settings.h"
+#include "engine/wire/floor_message.h"
+
+namespace tocsin::floor {
+
+struct Request {
+  SessionId from{};
+  Rights rights;
+  std::uint8_t priority = 0;  // as asked for; the arbiter lowers it to what the rights allow
+  Ssrc audio_ssrc{};
+  std::optional<Ssrc> video_ssrc;
+  bool implicit = false;
+};
+
+struct Holder {
+  Request request;
+  std::uint8_t seat = 0;  // below kMaxHolders, and no other holder's
+  std::optional<wire::RevokeCause> revoked;
+  std::uint8_t sends = 0;      // of Granted, or of Revoke once revoked
+  Time end_of_media = kNever;  // T1
+  Time stop_talking = kNever;  // T2, or T3 once revoked
+  Time repeat = kNever;        // T20, or T8 once revoked
+};
+
+// How the arbiter's decisions become known. None of these may change the arbiter.
+class Announcer {
+ public:
+  virtual ~Announcer() = default;
+
+  virtual void tell(SessionId to, wire::FloorMessage message) = 0;
+  // Floor Idle or Floor Taken, whichever holds.
+  virtual void tell_state(SessionId to) = 0;
+  // Before the holder is told, so that its media finds the way open.
+  virtual void seated(const Holder& holder) = 0;
+  virtual void announce_taken(const Holder& holder) = 0;
+  virtual void unseated(const Holder& holder) = 0;
+  virtual void announce_idle() = 0;
+  virtual void inactive() = 0;
+};
+
+class Arbiter {
+ public:
+  // Participants beyond this many who send without permission are dropped without a Revoke.
+  static constexpr std::size_t kMaxOffenders = 64;
+  // RTP that trails its sender's turn by less than this draws no Revoke.
+  static constexpr Duration kTrailingMedia = std::chrono::seconds(1);
+
+  Arbiter(Time now, const Policy& policy, const engine::Timers& timers, Announcer& announcer);
+
+  void set_policy(Time now, const Policy& policy);
+  void join() { ++participants_; }
+  void leave(Time now, SessionId who);
+  void set_rights(Time now, SessionId who, const Rights& rights);
+
+  void request(Time now, Request request);
+  void release(Time now, SessionId who);
+  void acknowledge_grant(SessionId who);
+  void tell_queue_position(SessionId who);
+  // Every holder, when none is named.
+  void revoke(Time now, std::optional<SessionId> who, wire::RevokeCause cause);
+
+  // Notes an RTP packet, and returns its sender's seat if the packet is to be forwarded.
+  std::optional<std::uint8_t> admit_media(Time now, SessionId from) {
+    Holder* holder = find_holder(from);
+    if (holder == nullptr) {
+      refuse_media(now, from);
+      return std::nullopt;
+    }
+    holder->end_of_media = arm(now + timers_.end_of_media);
+    if (holder->stop_talking == kNever) {
+      holder->stop_talking = arm(now + policy_.max_talk_time);
+      holder->repeat = kNever;
+    }
+    return holder->seat;
+  }
+
+  void expire(Time now);
+  // No timer runs out before this, though none may run out then either.
+  Time next_deadline() const { return deadline_; }
+
+  std::span<const Holder> holders() const { return holders_; }
+  std::span<const Request> queue() const { return queue_; }
+
+ private:
+  struct Offender {
+    SessionId who;
+    std::uint8_t sends;
+    Time repeat;  // T8
+  };
+
+  Time arm(Time due) {
+    deadline_ = std::min(deadline_, due);
+    return due;
+  }
+  Holder* find_holder(SessionId who) {
+    for (Holder& holder : holders_) {
+      if (holder.request.from == who) return &holder;
+    }
+    return nullptr;
+  }
+
+  // requests.cc
+  int rank(const Request& request) const;
+  std::size_t seats_being_freed() const;
+  bool preempt(Time now, const Request& request);
+  void enqueue(const Request& request);
+  void withdraw(SessionId who);
+  void serve_queue(Time now);
+  void deny(SessionId who, wire::DenyCause cause);
+
+  // arbiter.cc
+  void grant(Time now, const Request& request, bool repeat);
+  void send_granted(Time now, const Holder& holder);
+  void revoke(Time now, Holder& holder, wire::RevokeCause cause);
+  void send_revoke(SessionId to, wire::RevokeCause cause);
+  void unseat(Time now, SessionId who);
+  void refuse_media(Time now, SessionId from);
+  void forgive(SessionId who);
+  void start_inactivity(Time now);
+  void expire_holder(Time now, Holder& holder);
+  void expire_offenders(Time now);
+  void expire_idle(Time now);
+
+  Time deadline_ = kNever;
+  const engine::Timers& timers_;
+  absl::InlinedVector<Holder, 1> holders_;
+  Policy policy_;
+  Announcer& announcer_;
+  std::size_t participants_ = 0;
+  std::vector<Request> queue_;  // by rank, then priority, then age
+  std::vector<Offender> offenders_;
+  std::optional<std::pair<SessionId, Time>> last_turn_;
+  std::uint8_t idle_sends_ = 0;
+  Time repeat_idle_ = kNever;  // T7
+  Time inactivity_ = kNever;   // T4
+};
+
+}  // namespace tocsin::floor

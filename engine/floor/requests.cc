@@ -1,0 +1,131 @@
+// The Arbiter's answer to a request: grant, pre-empt, queue or deny (TS 24.380 6.3.5.4.4).
+#include <algorithm>
+
+#include "engine/floor/arbiter.h"
+
+namespace tocsin::floor {
+
+using wire::DenyCause;
+using wire::FloorType;
+
+void Arbiter::request(Time now, Request request) {
+  const SessionId who = request.from;
+  request.priority = std::min(request.priority, request.rights.max_priority);
+  // The specification ignores a request from one who sends without permission. After a restart
+  // that is the talker, who should get the floor back at once.
+  forgive(who);
+
+  if (const Holder* holder = find_holder(who)) {
+    if (!holder->revoked) send_granted(now, *holder);
+    return;
+  }
+  if (request.rights.receive_only) return deny(who, DenyCause::kReceiveOnly);
+  if (participants_ < 2) return deny(who, DenyCause::kOnlyParticipant);
+  if (holders_.size() < policy_.max_holders) return grant(now, request, request.implicit);
+
+  const bool may_queue = request.rights.queueing && policy_.queue_length != 0;
+  const bool queued = std::ranges::find(queue_, who, &Request::from) != queue_.end();
+  if (!preempt(now, request) && !queued) {
+    if (!may_queue) {
+      return request.implicit ? announcer_.tell_state(who) : deny(who, DenyCause::kFloorHeld);
+    }
+    if (queue_.size() >= policy_.queue_length) return deny(who, DenyCause::kQueueFull);
+    enqueue(request);
+  }
+  if (may_queue) tell_queue_position(who);
+}
+
+void Arbiter::tell_queue_position(SessionId who) {
+  wire::QueueInfo info;
+  const auto found = std::ranges::find(queue_, who, &Request::from);
+  if (found != queue_.end()) {
+    const auto position = std::min<std::ptrdiff_t>(found - queue_.begin() + 1, kMaxQueueLength);
+    info = {static_cast<std::uint8_t>(position), found->priority};
+  }
+  announcer_.tell(who, {.type = FloorType::kQueuePositionInfo, .queue_info = info});
+}
+
+void Arbiter::set_rights(Time now, SessionId who, const Rights& rights) {
+  if (Holder* holder = find_holder(who)) {
+    holder->request.rights = rights;
+    if (rights.receive_only) revoke(now, *holder, wire::RevokeCause::kOther);
+  }
+  const auto queued = std::ranges::find(queue_, who, &Request::from);
+  if (queued == queue_.end()) return;
+  Request changed = *queued;
+  changed.rights = rights;
+  changed.priority = std::min(changed.priority, rights.max_priority);
+  withdraw(who);
+  if (rights.receive_only) return deny(who, DenyCause::kReceiveOnly);
+  if (!preempt(now, changed)) enqueue(changed);
+}
+
+// A request pre-empts only those of a lower rank: ordinary, pre-emptive, imminent peril, emergency.
+int Arbiter::rank(const Request& request) const {
+  if (request.rights.urgency != Urgency::kNormal) return 1 + raw(request.rights.urgency);
+  return request.priority >= policy_.preemptive_priority ? 1 : 0;
+}
+
+std::size_t Arbiter::seats_being_freed() const {
+  return std::ranges::count_if(holders_,
+                               [](const Holder& holder) { return holder.revoked.has_value(); });
+}
+
+bool Arbiter::preempt(Time now, const Request& request) {
+  const int own_rank = rank(request);
+  if (own_rank == 0) return false;
+  const std::size_t ahead = std::ranges::count_if(queue_, [&](const Request& other) {
+    return other.from != request.from && rank(other) >= own_rank;
+  });
+  if (ahead >= seats_being_freed()) {
+    Holder* weakest = nullptr;
+    for (Holder& holder : holders_) {
+      if (holder.revoked || rank(holder.request) >= own_rank) continue;
+      if (weakest == nullptr || std::pair(rank(holder.request), holder.request.priority) <
+                                    std::pair(rank(weakest->request), weakest->request.priority)) {
+        weakest = &holder;
+      }
+    }
+    if (weakest == nullptr) return false;
+    revoke(now, *weakest, wire::RevokeCause::kPreempted);
+  }
+  withdraw(request.from);
+  enqueue(request);
+  return true;
+}
+
+void Arbiter::enqueue(const Request& request) {
+  const auto behind = std::ranges::find_if(queue_, [&](const Request& other) {
+    return std::pair(rank(other), other.priority) < std::pair(rank(request), request.priority);
+  });
+  queue_.insert(behind, request);
+}
+
+void Arbiter::withdraw(SessionId who) {
+  std::erase_if(queue_, [&](const Request& request) { return request.from == who; });
+}
+
+void Arbiter::serve_queue(Time now) {
+  while (!queue_.empty() && holders_.size() < policy_.max_holders) {
+    const Request head = queue_.front();
+    queue_.erase(queue_.begin());
+    if (participants_ < 2) {
+      deny(head.from, DenyCause::kOnlyParticipant);
+    } else {
+      grant(now, head, true);
+    }
+  }
+  // One who cannot queue waits only for a seat that it has pre-empted, and may have been overtaken.
+  for (std::size_t place = queue_.size(); place > seats_being_freed(); --place) {
+    const Request waiting = queue_[place - 1];
+    if (waiting.rights.queueing && policy_.queue_length != 0) continue;
+    withdraw(waiting.from);
+    deny(waiting.from, DenyCause::kFloorHeld);
+  }
+}
+
+void Arbiter::deny(SessionId who, DenyCause cause) {
+  announcer_.tell(who, {.type = FloorType::kDeny, .cause = raw(cause)});
+}
+
+}  // namespace tocsin::floor

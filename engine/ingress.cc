@@ -1,0 +1,111 @@
+#include "engine/ingress.h"
+
+#include "engine/overloaded.h"
+#include "engine/wire/rtp.h"
+
+namespace tocsin::engine {
+namespace {
+
+// Audio and video may come from one port, and then differ in their payload types (RFC 8843).
+std::optional<Stream> stream_of(const Session& session, const Packet& rtp) {
+  const bool audio = session.is_at(Stream::kAudio, rtp.source);
+  if (!session.is_at(Stream::kVideo, rtp.source)) {
+    return audio ? std::optional(Stream::kAudio) : std::nullopt;
+  }
+  const PayloadMap& video = session.spec->streams[Stream::kVideo].payloads;
+  return audio && !video.codec_of(wire::payload_type(rtp.bytes)) ? Stream::kAudio : Stream::kVideo;
+}
+
+}  // namespace
+
+void Ingress::receive(const Packet& packet) {
+  if (packet.bytes.size() > kMaxPacketSize) return drop(Counter::kOversized);
+  if (packet.source.port == 0) return drop(Counter::kMalformed);
+  if (context_.settings.local.owns(packet.source)) return drop(Counter::kOwnSource);
+  switch (wire::classify(packet.bytes)) {
+    case wire::PacketKind::kRtp:
+      return receive_rtp(packet);
+    case wire::PacketKind::kControl:
+      return receive_control(packet);
+    case wire::PacketKind::kStun:
+      return receive_stun(packet);
+    case wire::PacketKind::kKeepAlive:
+      return receive_keep_alive(packet);
+    case wire::PacketKind::kMalformed:
+      return drop(Counter::kMalformed);
+  }
+}
+
+void Ingress::take_over(const Handover& handover, Bytes packet) {
+  Session* session =
+      directory_.find(std::visit([](const auto& any) { return any.session; }, handover));
+  if (session == nullptr) {
+    if (!packet.empty()) drop(Counter::kUnknownSource);
+    return;
+  }
+  std::visit(
+      Overloaded{
+          [&](const MediaForCall& media) { deliver_media(*session, media, packet); },
+          [&](const ControlForCall& control) { deliver_message(control, packet); },
+          [&](const ProtectedForKey& sealed) { open_protected(*session, sealed.source, packet); },
+          [&](const PathProved& proof) { directory_.prove(proof); },
+          [&](const SsrcLearned& news) { directory_.learn(news); },
+          [&](const TalkingIn& news) { session->talking_in = news.slot; },
+      },
+      handover);
+}
+
+void Ingress::receive_rtp(const Packet& packet) {
+  Session* session = directory_.find(packet.source);
+  if (session == nullptr) return drop(Counter::kUnknownSource);
+  const std::optional<Stream> stream = stream_of(*session, packet);
+  if (!stream) return drop(Counter::kUnknownSource);
+  note_heard(*session);
+  if (!session->spec->streams[*stream].client_sends) return drop(Counter::kStreamInactive);
+  const Membership* membership = session->running_call(session->talking_in);
+  if (membership == nullptr) return drop(Counter::kNotInCall);
+
+  const MediaForCall media{membership->call, session->spec->id, *stream};
+  if (membership->worker == self_) return deliver_media(*session, media, packet.bytes);
+  context_.outbox.hand_over(membership->worker, media, packet.bytes);
+}
+
+void Ingress::receive_keep_alive(const Packet& packet) {
+  Session* session = directory_.find(packet.source);
+  if (session == nullptr) return drop(Counter::kUnknownSource);
+  context_.counters.add(Counter::kKeepAlives);
+  note_heard(*session);
+}
+
+void Ingress::deliver_media(const Session& session, const MediaForCall& media, Bytes rtp) {
+  const bool found = calls_.with(
+      media.call, [&](Call& call) { call.on_media(session, media.session, media.stream, rtp); });
+  if (!found) drop(Counter::kNotInCall);
+}
+
+void Ingress::report_heard(Session& session) {
+  if (session.spec->heard_interval == Duration{}) {
+    session.report_heard_after = kNever;
+    return;
+  }
+  session.report_heard_after = context_.now + session.spec->heard_interval;
+  context_.outbox.raise(SessionHeard{session.spec->id});
+}
+
+bool Ingress::prove(Session& session, Stream stream, const Endpoint& remote,
+                    std::uint32_t priority) {
+  const bool moved = !session.is_at(stream, remote);
+  if (!moved && priority == session.nominated_priority[stream]) return true;
+  const SessionSpec& spec = *session.spec;
+  const PathProved proof{spec.id, spec.path_epoch, stream,
+                         remote,  priority,        std::max(context_.now, session.proved_at)};
+  if (!directory_.prove(proof)) {
+    drop(Counter::kAddressInUse);
+    return false;
+  }
+  context_.outbox.broadcast(proof);
+  if (moved) context_.outbox.raise(SessionMoved{spec.id, spec.path_epoch, stream, remote});
+  return true;
+}
+
+}  // namespace tocsin::engine

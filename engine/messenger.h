@@ -1,0 +1,45 @@
+// Sends control messages to sessions and on bearers, under SRTCP where there is a key.
+#pragma once
+
+#include <absl/container/flat_hash_map.h>
+
+#include "engine/outbox.h"
+#include "engine/sessions/session.h"
+#include "engine/settings.h"
+#include "engine/wire/srtcp.h"
+
+namespace tocsin::engine {
+
+// A MulticastPath made ready to send on. Natively, only the outer leg is used.
+struct BearerLeg {
+  TunnelLeg leg;
+  bool tunnelled = false;
+};
+
+class Messenger {
+ public:
+  Messenger(const Settings& settings, Output& output, Outbox& outbox, Counters& counters)
+      : settings_(settings), output_(output), outbox_(outbox), counters_(counters) {}
+
+  // Puts in the SSRC of the session's slot. Does nothing if the session has no control stream.
+  void to_session(const Session& session, Slot slot, Bytes message);
+  void on_bearer(const BearerLeg& bearer, const std::shared_ptr<SrtcpContext>& key, Bytes message);
+
+  BearerLeg prepare(const MulticastPath& path);
+
+ private:
+  // The bytes to send, or none if the key has no index to spare.
+  Bytes seal(const std::shared_ptr<SrtcpContext>& key, Bytes message);
+
+  const Settings& settings_;
+  Output& output_;
+  Outbox& outbox_;
+  Counters& counters_;
+  wire::SrtcpCipher cipher_;
+  std::array<std::uint8_t, wire::AppMessage::kMaxSize + wire::kMaxSrtcpOverhead> sealed_{};
+  // BM-SCs and multicast groups are few, and a repeated Unmap outlives its subchannel, so these
+  // routes stay open.
+  absl::flat_hash_map<IpAddress, Route> bearer_routes_;
+};
+
+}  // namespace tocsin::engine

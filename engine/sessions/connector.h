@@ -1,0 +1,51 @@
+// Call control over a pre-established session (TS 24.380 9.3.2): sends Connect and Disconnect,
+// and repeats them until they are acknowledged. It outlives calls, as Disconnect must.
+#pragma once
+
+#include "engine/deadlines.h"
+#include "engine/messenger.h"
+#include "engine/sessions/directory.h"
+
+namespace tocsin::engine {
+
+class Connector {
+ public:
+  Connector(const Timers& timers, const Directory& directory, Messenger& messenger, Outbox& outbox)
+      : timers_(timers), directory_(directory), messenger_(messenger), outbox_(outbox) {}
+
+  void connect(Time now, const Session& session, Slot slot, std::shared_ptr<const CallSpec> call);
+  void disconnect(Time now, const Session& session, const RemoveParticipant& command);
+
+  // Stops the slot's repetition. Returns how many times its Connect was sent: zero if it was not
+  // waiting for the answer to one.
+  std::uint8_t settle(SessionId session, Slot slot);
+
+  void expire(Time now);
+  Time next_deadline() const { return deadlines_.next(); }
+
+ private:
+  using Key = std::pair<SessionId, Slot>;
+  using Type = wire::CallControlMessage::Type;
+
+  struct Pending {
+    Type type;
+    std::shared_ptr<const CallSpec> call;
+    std::optional<wire::DisconnectCause> cause;
+    std::uint8_t sends = 0;
+    Time due{};
+  };
+
+  const Repetition& repetition(const Pending& pending) const {
+    return pending.type == Type::kConnect ? timers_.connect : timers_.disconnect;
+  }
+  void send(Time now, const Session& session, Slot slot, Pending& pending);
+
+  const Timers& timers_;
+  const Directory& directory_;
+  Messenger& messenger_;
+  Outbox& outbox_;
+  absl::flat_hash_map<Key, Pending> pending_;
+  Deadlines<Key> deadlines_;
+};
+
+}  // namespace tocsin::engine

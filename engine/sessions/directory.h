@@ -1,0 +1,55 @@
+// Every session of the server, found by id, by address or by what its SRTCP packets show. Each
+// worker keeps its own copy, so a packet finds its call's worker in one step and without a lock.
+#pragma once
+
+#include <absl/container/flat_hash_map.h>
+
+#include <functional>
+
+#include "engine/handover.h"
+#include "engine/sessions/session.h"
+
+namespace tocsin::engine {
+
+Leg make_leg(const Endpoint& to, Route route);
+
+class Directory {
+ public:
+  // Called when a session's addresses or spec have changed.
+  using Changed = std::function<void(const Session&)>;
+
+  Directory(Output& output, Changed changed) : output_(output), changed_(std::move(changed)) {}
+
+  void put(const std::shared_ptr<const SessionSpec>& spec);
+  void remove(SessionId id);
+
+  // False if the proof is out of date, or the address is another session's for good.
+  bool prove(const PathProved& proof);
+  void learn(const SsrcLearned& news);
+
+  Session* find(SessionId id) const;
+  Session* find(const Endpoint& remote) const {
+    const auto found = by_remote_.find(remote);
+    return found == by_remote_.end() ? nullptr : found->second;
+  }
+  // The session that an SRTCP packet claims to be from, by its SSRC or its MKI.
+  Session* claimed_by(Bytes srtcp) const;
+
+ private:
+  enum class TagKind : std::uint8_t { kAssignedSsrc, kLearnedSsrc, kMki };
+  using Tag = std::pair<TagKind, std::uint32_t>;
+
+  static absl::InlinedVector<Tag, 3> tags_of(const Session& session);
+  void add_tags(Session& session);
+  void remove_tags(Session& session);
+  void set_remote(Session& session, Stream stream, const std::optional<Endpoint>& remote);
+  void evict(const Endpoint& remote);
+
+  Output& output_;
+  Changed changed_;
+  absl::flat_hash_map<SessionId, std::unique_ptr<Session>> by_id_;
+  absl::flat_hash_map<Endpoint, Session*> by_remote_;
+  absl::flat_hash_map<Tag, absl::InlinedVector<Session*, 1>> by_tag_;
+};
+
+}  // namespace tocsin::engine

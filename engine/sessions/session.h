@@ -1,0 +1,82 @@
+// A session as one worker knows it: where its streams are, and which calls it is in.
+#pragma once
+
+#include <absl/container/inlined_vector.h>
+
+#include <algorithm>
+
+#include "engine/commands.h"
+
+namespace tocsin::engine {
+
+struct Membership {
+  CallId call;
+  WorkerIndex worker = 0;
+  Slot slot = 0;
+  bool left = false;  // kept so that the Acknowledge of Disconnect finds its worker
+};
+
+struct Session {
+  ByStream<Leg> legs{};  // a port of zero means that the stream has no address
+  std::shared_ptr<const SessionSpec> spec;
+  absl::InlinedVector<Membership, 1> calls;
+  Slot talking_in = 0;
+  Slot selected = 0;
+  Time report_heard_after{};
+  Time proved_at{};
+  ByStream<std::uint32_t> nominated_priority{};
+  std::optional<Ssrc> learned_ssrc;
+
+  bool reaches(Stream stream) const { return legs[stream].to.port != 0; }
+  bool is_at(Stream stream, const Endpoint& remote) const { return legs[stream].to == remote; }
+
+  // Returns whether the call is new to the session.
+  bool enter(const PutParticipant& command) {
+    const auto known = std::ranges::find(calls, command.slot, &Membership::slot);
+    const bool is_new = known == calls.end() || known->left || known->call != command.call;
+    if (is_new) {
+      if (known != calls.end()) calls.erase(known);
+      // A call that takes over a slot must not inherit being the selected one.
+      if (const Membership* current = running_call(selected)) selected = current->slot;
+      calls.push_back({command.call, command.worker, command.slot});
+    }
+    if (command.select) selected = command.slot;
+    return is_new;
+  }
+
+  const Membership* leave(CallId call) {
+    for (Membership& membership : calls) {
+      if (membership.call != call || membership.left) continue;
+      membership.left = true;
+      return &membership;
+    }
+    return nullptr;
+  }
+
+  const Membership* in_slot(Slot slot) const {
+    for (const Membership& membership : calls) {
+      if (membership.slot == slot) return &membership;
+    }
+    return nullptr;
+  }
+
+  // The call in this slot if it still runs, or else the one that was joined first.
+  const Membership* running_call(Slot preferred) const {
+    const Membership* found = nullptr;
+    for (const Membership& membership : calls) {
+      if (!membership.left && (found == nullptr || membership.slot == preferred)) {
+        found = &membership;
+      }
+    }
+    return found;
+  }
+
+  // The slot that a control message's SSRC names, if it is one of this session's.
+  std::optional<Slot> slot_named_by(Ssrc ssrc) const {
+    const std::uint32_t slot = raw(ssrc) - raw(spec->uplink_ssrc);
+    if (slot >= kMaxCallsPerSession) return std::nullopt;
+    return static_cast<Slot>(slot);
+  }
+};
+
+}  // namespace tocsin::engine

@@ -1,0 +1,164 @@
+#include "engine/wire/floor_message.h"
+
+#include <algorithm>
+
+namespace tocsin::wire {
+namespace {
+
+// TS 24.380 table 8.2.3.1-2 and TS 24.581 table 9.2.3.1-1, which agree up to 14.
+enum Field : std::uint8_t {
+  kPriority = 0,
+  kDuration = 1,
+  kRejectCause = 2,
+  kQueueInfo = 3,
+  kGrantedParty = 4,
+  kPermissionToRequest = 5,
+  kSequenceNumber = 8,
+  kSource = 10,
+  kTrackInfo = 11,
+  kMessageType = 12,
+  kIndicator = 13,
+  kAudioSsrc = 14,
+  kResult = 15,
+  kMessageName = 16,
+  kReceptionMode = 22,
+  kVideoSsrc = 23,  // the table's binary column says 24; most implementations use 23
+};
+
+struct Code {
+  std::string_view name;
+  std::uint8_t subtype = 0;
+};
+
+struct Row {
+  Code mcptt;
+  Code mcvideo;
+  bool from_client;
+};
+
+// In the order of FloorType.
+constexpr std::array<Row, 17> kRows{{
+    {{"MCPT", 0}, {"MCV0", 0}, true},
+    {{"MCPT", 1}, {"MCV1", 0}, false},
+    {{"MCPT", 2}, {"MCV1", 6}, false},
+    {{"MCPT", 3}, {"MCV1", 1}, false},
+    {{"MCPT", 4}, {"MCV0", 2}, true},
+    {{"MCPT", 5}, {"MCV1", 15}, false},
+    {{"MCPT", 6}, {"MCV1", 4}, false},
+    {{"MCPT", 8}, {"MCV0", 3}, true},
+    {{"MCPT", 9}, {"MCV1", 5}, false},
+    {{"MCPT", 10}, {"MCV2", 4}, true},
+    {{}, {"MCV0", 4}, true},
+    {{}, {"MCV1", 7}, false},
+    {{}, {"MCV2", 0}, true},
+    {{}, {"MCV2", 1}, false},
+    {{}, {"MCV1", 14}, false},
+    {{}, {"MCV2", 2}, true},
+    {{}, {"MCV2", 3}, false},
+}};
+
+const Code& code_of(Service service, FloorType type) {
+  return service == Service::kMcptt ? kRows[raw(type)].mcptt : kRows[raw(type)].mcvideo;
+}
+
+std::optional<FloorType> type_of(Service service, const Code& code) {
+  for (std::uint8_t row = 0; std::size_t{row} < kRows.size(); ++row) {
+    const Code& known = code_of(service, FloorType{row});
+    if (known.subtype == code.subtype && !known.name.empty() && known.name == code.name) {
+      return FloorType{row};
+    }
+  }
+  return std::nullopt;
+}
+
+void add_acknowledged(AppMessage& out, Service service, FloorType type) {
+  const Code& code = code_of(service, type);
+  out.add_octets(kMessageType, code.subtype);
+  if (service == Service::kMcptt) return;
+  std::array<std::uint8_t, 6> name{};
+  std::ranges::copy(code.name, name.begin());
+  out.add(kMessageName, name);
+}
+
+std::optional<FloorType> read_acknowledged(const AppPacket& packet, Service service) {
+  const std::optional<std::uint8_t> subtype = packet.octet(kMessageType);
+  if (!subtype) return std::nullopt;
+  const std::string_view name =
+      service == Service::kMcptt ? packet.name : packet.text(kMessageName).substr(0, 4);
+  return type_of(service, {name, static_cast<std::uint8_t>(*subtype & ~kAckRequested)});
+}
+
+std::optional<bool> read_flag(const AppPacket& packet, Field field) {
+  const std::optional<std::uint16_t> value = packet.number(field);
+  if (!value) return std::nullopt;
+  return *value != 0;
+}
+
+}  // namespace
+
+bool exists_in(Service service, FloorType type) { return !code_of(service, type).name.empty(); }
+
+bool is_from_client(const FloorMessage& message) {
+  return kRows[raw(message.type)].from_client &&
+         message.source.value_or(kFromParticipant) == kFromParticipant;
+}
+
+AppMessage encode(const FloorMessage& message) {
+  const Code& code = code_of(message.service, message.type);
+  AppMessage out(code.name, code.subtype, message.ack_requested);
+  const auto add_if_set = [&](Field field, const auto& value) {
+    if (value) out.add_number(field, *value);
+  };
+  add_if_set(kDuration, message.duration_seconds);
+  add_if_set(kRejectCause, message.cause);
+  if (const auto& info = message.queue_info) {
+    out.add_octets(kQueueInfo, info->position, info->priority);
+  }
+  if (!message.party.empty()) out.add_text(kGrantedParty, message.party);
+  add_if_set(kPermissionToRequest, message.may_request);
+  add_if_set(kSequenceNumber, message.sequence);
+  add_if_set(kSource, message.source);
+  if (message.acknowledged) add_acknowledged(out, message.service, *message.acknowledged);
+  if (message.audio_ssrc) out.add_ssrc(kAudioSsrc, *message.audio_ssrc);
+  if (message.priority) out.add_octets(kPriority, *message.priority);
+  if (!message.track_info.empty()) out.add_text(kTrackInfo, message.track_info);
+  add_if_set(kIndicator, message.indicator);
+  if (message.service == Service::kMcvideo) {
+    add_if_set(kResult, message.reception_granted);
+    add_if_set(kReceptionMode, message.manual_reception);
+    if (message.video_ssrc) out.add_ssrc(kVideoSsrc, *message.video_ssrc);
+  }
+  return out;
+}
+
+std::optional<FloorMessage> decode_floor_message(const AppPacket& packet) {
+  const Service service = packet.name == "MCPT" ? Service::kMcptt : Service::kMcvideo;
+  const std::optional<FloorType> type = type_of(service, {packet.name, packet.subtype});
+  if (!type) return std::nullopt;
+
+  FloorMessage message{.type = *type,
+                       .service = service,
+                       .ack_requested = packet.ack_requested,
+                       .duration_seconds = packet.number(kDuration),
+                       .cause = packet.number(kRejectCause),
+                       .party = packet.text(kGrantedParty),
+                       .may_request = read_flag(packet, kPermissionToRequest),
+                       .sequence = packet.number(kSequenceNumber),
+                       .source = packet.number(kSource),
+                       .acknowledged = read_acknowledged(packet, service),
+                       .audio_ssrc = packet.ssrc_field(kAudioSsrc),
+                       .priority = packet.octet(kPriority),
+                       .track_info = packet.text(kTrackInfo),
+                       .indicator = packet.number(kIndicator)};
+  if (const std::optional<std::uint16_t> info = packet.number(kQueueInfo)) {
+    message.queue_info = {static_cast<std::uint8_t>(*info >> 8), static_cast<std::uint8_t>(*info)};
+  }
+  if (service == Service::kMcvideo) {
+    message.reception_granted = read_flag(packet, kResult);
+    message.manual_reception = read_flag(packet, kReceptionMode);
+    message.video_ssrc = packet.ssrc_field(kVideoSsrc);
+  }
+  return message;
+}
+
+}  // namespace tocsin::wire

@@ -1,0 +1,163 @@
+#include "engine/worker.h"
+
+#include "engine/ingress.h"
+
+namespace tocsin::engine {
+namespace {
+
+// So that a flood of commands delays no packet for long.
+constexpr int kMaxCommandsPerStep = 256;
+// How soon to try again when a queue to another thread is full.
+constexpr Duration kRetryInterval = std::chrono::milliseconds(1);
+
+}  // namespace
+
+class Worker::Parts {
+ public:
+  Parts(WorkerIndex index, const Settings& settings, Fabric& fabric, Output& output)
+      : index_(index),
+        settings_(settings),
+        fabric_(fabric),
+        outbox_(index, fabric),
+        directory_(output, [this](const Session& session) { session_changed(session); }),
+        messenger_(settings_, output, outbox_, fabric.counters(index)),
+        connector_(settings_.timers, directory_, messenger_, outbox_),
+        unmapper_(settings_.timers.unmap_group, messenger_),
+        context_{{},      settings_,  output,     fabric.counters(index),
+                 outbox_, messenger_, connector_, unmapper_},
+        calls_(context_),
+        ingress_(index, context_, directory_, calls_) {}
+
+  void step(Time now, std::span<const Packet> packets) {
+    context_.now = now;
+    take_commands();
+    take_handovers();
+    context_.counters.add(Counter::kPacketsReceived, packets.size());
+    for (const Packet& packet : packets) ingress_.receive(packet);
+    calls_.expire();
+    connector_.expire(now);
+    unmapper_.expire(now);
+    context_.output.flush();
+    outbox_.publish();
+  }
+
+  Time next_deadline() const {
+    if (!outbox_.congested() && fabric_.has_input(index_)) return context_.now;
+    return std::min({calls_.next_deadline(), connector_.next_deadline(), unmapper_.next_deadline(),
+                     outbox_.holds_back() ? context_.now + kRetryInterval : kNever});
+  }
+
+ private:
+  void take_commands() {
+    Command command;
+    for (int taken = 0; taken < kMaxCommandsPerStep && !outbox_.congested() &&
+                        fabric_.pop_command(index_, command);
+         ++taken) {
+      std::visit([this](const auto& alternative) { obey(alternative); }, command);
+    }
+  }
+
+  // All that waited when the step began, since one of this step's packets may depend on the last.
+  void take_handovers() {
+    std::array<std::uint8_t, Fabric::kMaxHandoverSize> buffer;
+    for (WorkerIndex from = 0; from < fabric_.workers(); ++from) {
+      if (from == index_) continue;
+      for (std::size_t taken = 0; taken < Fabric::kHandoverQueueBytes;) {
+        const Bytes record = fabric_.pop_handover(from, index_, buffer);
+        if (record.empty()) break;
+        taken += record.size();
+        Handover handover;
+        std::memcpy(static_cast<void*>(&handover), record.data(), sizeof handover);
+        ingress_.take_over(handover, record.subspan(sizeof handover));
+      }
+    }
+  }
+
+  void session_changed(const Session& session) {
+    for (const Membership& membership : session.calls) {
+      calls_.with(membership.call, [&](Call& call) { call.session_changed(session.spec->id); });
+    }
+  }
+
+  void obey(const Barrier& barrier) { outbox_.raise(BarrierPassed{barrier.number}); }
+  void obey(const PutSession& command) { directory_.put(command.spec); }
+  void obey(const PutCall& command) { calls_.put(command.spec); }
+  void obey(const RemoveCall& command) { calls_.remove(command.call); }
+
+  void obey(const RemoveSession& command) {
+    const Session* session = directory_.find(command.session);
+    if (session == nullptr) return;
+    // No call may be left pointing at it.
+    for (const Membership& membership : session->calls) {
+      calls_.with(membership.call, [&](Call& call) { call.remove_participant(command.session); });
+    }
+    directory_.remove(command.session);
+  }
+
+  void obey(const PutParticipant& command) {
+    Session* session = directory_.find(command.session);
+    if (session == nullptr) return;
+    if (session->enter(command)) connector_.settle(command.session, command.slot);
+    calls_.with(command.call, [&](Call& call) { call.put_participant(*session, command); });
+  }
+
+  void obey(const RemoveParticipant& command) {
+    Session* session = directory_.find(command.session);
+    const Membership* membership = session == nullptr ? nullptr : session->leave(command.call);
+    if (membership == nullptr || membership->worker != index_) return;
+    calls_.with(command.call, [&](Call& call) { call.remove_participant(command.session); });
+    connector_.settle(command.session, command.slot);
+    if (command.disconnect) connector_.disconnect(context_.now, *session, command);
+  }
+
+  void obey(const RevokeFloor& command) {
+    calls_.with(command.call, [&](Call& call) { call.revoke(command.holder); });
+  }
+
+  void obey(const AddSubchannel& command) {
+    calls_.with(command.call,
+                [&](Call& call) { call.delivery().add_subchannel(command.place, command.spec); });
+  }
+
+  void obey(const RemoveSubchannel& command) {
+    calls_.with(command.call, [&](Call& call) {
+      call.delivery().remove_subchannel(command.place, command.unmap);
+    });
+  }
+
+  void obey(const SetListening& command) {
+    calls_.with(command.call,
+                [&](Call& call) { call.set_listening(command.session, command.subchannels); });
+  }
+
+  void obey(const InspectCall& command) {
+    calls_.with(command.call, [&](Call& call) { outbox_.raise(call.inspect()); });
+  }
+
+  void obey(const SendOnBearer& command) {
+    messenger_.on_bearer(messenger_.prepare(command.path), command.key, command.message);
+  }
+
+  WorkerIndex index_;
+  Settings settings_;
+  Fabric& fabric_;
+  Outbox outbox_;
+  Directory directory_;
+  Messenger messenger_;
+  Connector connector_;
+  Unmapper unmapper_;
+  Context context_;
+  CallTable calls_;
+  Ingress ingress_;
+};
+
+Worker::Worker(WorkerIndex index, const Settings& settings, Fabric& fabric, Output& output)
+    : parts_(std::make_unique<Parts>(index, settings, fabric, output)) {}
+
+Worker::~Worker() = default;
+
+void Worker::step(Time now, std::span<const Packet> packets) { parts_->step(now, packets); }
+
+Time Worker::next_deadline() const { return parts_->next_deadline(); }
+
+}  // namespace tocsin::engine
