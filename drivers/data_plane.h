@@ -51,6 +51,10 @@ class DataPlane {
   virtual void add_counters(engine::CounterValues& totals) const = 0;
 };
 
+// Finds the mistakes that show without opening a socket or a device. Starting checks this too.
+absl::Status check_options(const Options& options, const engine::Settings& settings,
+                           WorkerIndex workers);
+
 // Runs fabric.workers() workers, and sets their doorbells. An error names the cause and the fix.
 absl::StatusOr<std::unique_ptr<DataPlane>> start_data_plane(const Options& options,
                                                             const engine::Settings& settings,

@@ -1,0 +1,51 @@
+// The drivers' counters. docs/drivers.md says what each means.
+#pragma once
+
+#include <string_view>
+
+#include "engine/counter_set.h"
+
+namespace tocsin::drivers {
+
+enum class Counter : std::uint8_t {
+  // Every driver.
+  kDatagramsSent,
+  kOversized,
+  kReceiveQueueFull,
+  kSendQueueFull,
+  kSendError,
+  kNoRoute,
+  // The kernel drivers.
+  kSendStalls,
+  kSegmentedSends,
+  kSegmentationRefused,
+  kReceiveBuffersExhausted,
+  kReceiveErrors,
+  // DPDK.
+  kDatagramsFragmented,
+  kDatagramsReassembled,
+  kSolicitationsSent,
+  kSolicitationsAnswered,
+  kEchoesAnswered,
+  kNeighbourChanges,
+  kAddressConflicts,
+  kLinkLosses,
+  kBadFrame,
+  kBadChecksum,
+  kOtherVlan,
+  kNotForUs,
+  kOwnFrame,
+  kUnsupportedProtocol,
+  kAnswerRate,
+  kFragment,
+  kUnresolved,
+  kNeighbourNews,
+  kNoBuffer,
+  kCount,
+};
+
+std::string_view name_of(Counter counter);
+
+using Counters = engine::CounterSet<Counter>;
+
+}  // namespace tocsin::drivers

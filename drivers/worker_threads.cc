@@ -1,0 +1,77 @@
+#include "drivers/worker_threads.h"
+
+#include <absl/strings/str_cat.h>
+#include <pthread.h>
+#include <sched.h>
+
+#include <future>
+
+#include "engine/fabric.h"
+
+namespace tocsin::drivers {
+namespace {
+
+absl::Status pin_to(unsigned cpu) {
+  cpu_set_t set;
+  CPU_ZERO(&set);
+  CPU_SET(cpu, &set);
+  if (sched_setaffinity(0, sizeof set, &set) == 0) return absl::OkStatus();
+  return absl::InvalidArgumentError(absl::StrCat(
+      "media.cpus: CPU ", cpu, " is not one that this process may use; see `lscpu` and `taskset`"));
+}
+
+absl::StatusOr<std::unique_ptr<Loop>> settle_in(const WorkerContext& context,
+                                                std::span<const unsigned> cpus,
+                                                const WorkerThreads::MakeLoop& make_loop) {
+  pthread_setname_np(pthread_self(), absl::StrCat("worker-", context.index).c_str());
+  if (context.doorbell.descriptor() < 0) {
+    return absl::ResourceExhaustedError("no file descriptor is left; raise `ulimit -n`");
+  }
+  if (!cpus.empty()) {
+    if (absl::Status pinned = pin_to(cpus[context.index]); !pinned.ok()) return pinned;
+  }
+  return make_loop(context);
+}
+
+void run(Loop& loop, const Doorbell& doorbell) {
+  while (!doorbell.dismissed()) {
+    if (!loop.work()) loop.rest();
+  }
+}
+
+}  // namespace
+
+absl::Status WorkerThreads::start(std::span<const unsigned> cpus, const MakeLoop& make_loop) {
+  std::promise<bool> verdict;
+  const std::shared_future<bool> all_ready = verdict.get_future();
+  absl::Status status;
+  for (WorkerIndex index = 0; index < fabric_.workers() && status.ok(); ++index) {
+    Seat& seat = *seats_.emplace_back(std::make_unique<Seat>());
+    fabric_.set_worker_doorbell(index, [doorbell = seat.doorbell] { doorbell->ring(); });
+    const WorkerContext context{index, settings_, fabric_, *seat.doorbell, seat.counters};
+    std::promise<absl::Status> report;
+    std::future<absl::Status> ready = report.get_future();
+    seat.thread =
+        std::thread([context, cpus, &make_loop, all_ready, report = std::move(report)]() mutable {
+          const auto loop = settle_in(context, cpus, make_loop);
+          report.set_value(loop.status());
+          if (all_ready.get()) run(**loop, context.doorbell);
+        });
+    status = ready.get();
+  }
+  verdict.set_value(status.ok());
+  if (!status.ok()) stop();
+  return status;
+}
+
+void WorkerThreads::stop() {
+  for (const auto& seat : seats_) seat->doorbell->dismiss();
+  for (const auto& seat : seats_) seat->thread.join();
+  seats_.clear();
+}
+
+void WorkerThreads::add_counters(engine::CounterValues& totals) const {
+  for (const auto& seat : seats_) seat->counters.add_to(totals);
+}
+
+}  // namespace tocsin::drivers
