@@ -1,0 +1,190 @@
+#include "control/profiles/users.h"
+
+#include "control/runtime/paging.h"
+
+namespace tocsin::control {
+namespace {
+
+constexpr std::size_t kMaxProfiles = 16;
+constexpr std::size_t kMaxPreferences = 64;
+constexpr std::size_t kMaxPreferenceSize = 1024;
+
+std::string key_of(const UserId& user) { return "user/" + user.str(); }
+
+absl::Status normalize(v1::Profile& profile) {
+  TRY(check_text("name", profile.name()));
+  TRY(check_services(profile.services()));
+  TRY(check_range("max_affiliations", profile.max_affiliations(), 0, kMaxAffiliations));
+  TRY(canonicalize("allowed_group_ids", *profile.mutable_allowed_group_ids(), kMaxAffiliations));
+  TRY(canonicalize("implicit_group_ids", *profile.mutable_implicit_group_ids(), kMaxAffiliations));
+  for (const std::string& group : profile.implicit_group_ids()) {
+    if (!allows(profile.allowed_group_ids(), group)) {
+      return invalid("implicit_group_ids has {}, which allowed_group_ids lacks", group);
+    }
+  }
+  TRY(check_count("preferences", profile.preferences_size(), kMaxPreferences));
+  for (const auto& [key, value] : profile.preferences()) {
+    TRY(check_text("a key of preferences", key));
+    TRY(check_text("a value of preferences", value, kMaxPreferenceSize));
+  }
+  if (profile.rights().ByteSizeLong() == 0) profile.clear_rights();
+  return absl::OkStatus();
+}
+
+absl::Status no_such_profile(const v1::User& user, std::uint32_t index) {
+  return not_found("{} has no profile {}", user.user_id(), index);
+}
+
+}  // namespace
+
+absl::StatusOr<v1::User> normalized(v1::User user) {
+  TRY_VALUE(id, canonical_uri("user_id", user.user_id()));
+  user.set_user_id(id);
+  TRY(check_text("display_name", user.display_name()));
+  TRY(check_text("organization", user.organization()));
+  TRY(check_count("profiles", user.profiles_size(), kMaxProfiles));
+  if (user.profiles().empty()) user.add_profiles();
+  for (int i = 0; i < user.profiles_size(); ++i) {
+    v1::Profile& profile = *user.mutable_profiles(i);
+    if (profile.index() == 0) profile.set_index(i + 1);
+    if (find_profile(user, profile.index()) != &profile) {
+      return invalid("two profiles have the index {}", profile.index());
+    }
+    TRY(at(fmt::format("profile {}", profile.index()), normalize(profile)));
+  }
+  if (user.preselected_profile_index() == 0) {
+    user.set_preselected_profile_index(user.profiles(0).index());
+  }
+  if (find_profile(user, user.preselected_profile_index()) == nullptr) {
+    return invalid("preselected_profile_index {} names no profile", user.preselected_profile_index());
+  }
+  user.DiscardUnknownFields();
+  return user;
+}
+
+const v1::Profile* find_profile(const v1::User& user, std::uint32_t index) {
+  for (const v1::Profile& profile : user.profiles()) {
+    if (profile.index() == index) return &profile;
+  }
+  return nullptr;
+}
+
+absl::Status Users::restore() {
+  return runtime_.journal.load<v1::User>("user/", [this](v1::User user) {
+    UserId id(user.user_id());
+    users_.emplace_hint(users_.end(), std::move(id), std::move(user));
+    return absl::OkStatus();
+  });
+}
+
+absl::StatusOr<v1::User> Users::create(const v1::CreateUserRequest& request) {
+  TRY_VALUE(user, normalized(request.user()));
+  if (const auto found = users_.find(UserId(user.user_id())); found != users_.end()) {
+    user.set_version(found->second.version());
+    if (!equal(user, found->second)) {
+      return already_exists("user {} exists, with other settings", user.user_id());
+    }
+  }
+  return put(std::move(user));
+}
+
+absl::StatusOr<v1::User> Users::get(const v1::GetUserRequest& request) const {
+  TRY_VALUE(id, known(request.user_id()));
+  return users_.at(id);
+}
+
+absl::StatusOr<v1::ListUsersResponse> Users::list(const v1::ListUsersRequest& request) const {
+  return paginate<v1::ListUsersResponse>(
+      request, users_,
+      [](auto& response, const UserId&, const v1::User& user) { *response.add_users() = user; });
+}
+
+absl::StatusOr<v1::User> Users::update(const v1::UpdateUserRequest& request) {
+  TRY_VALUE(user, normalized(request.user()));
+  TRY_VALUE(id, known(user.user_id()));
+  if (const std::uint64_t version = users_.at(id).version(); user.version() != version) {
+    return outdated("user {} is at version {}, not {}: read it again", id, version, user.version());
+  }
+  return put(std::move(user));
+}
+
+absl::Status Users::remove(const v1::DeleteUserRequest& request) {
+  const absl::StatusOr<UserId> id = known(request.user_id());
+  if (absl::IsNotFound(id.status()) && request.allow_missing()) return absl::OkStatus();
+  TRY(id);
+  removing(*id);
+  users_.erase(*id);
+  runtime_.journal.erase(key_of(*id));
+  return absl::OkStatus();
+}
+
+absl::StatusOr<v1::User> Users::update_preferences(const v1::UpdatePreferencesRequest& request) {
+  TRY_VALUE(id, known(request.user_id()));
+  v1::User user = users_.at(id);
+  auto& profiles = *user.mutable_profiles();
+  const auto profile = std::find_if(profiles.begin(), profiles.end(), [&](const v1::Profile& one) {
+    return one.index() == request.profile_index();
+  });
+  if (profile == profiles.end()) return no_such_profile(user, request.profile_index());
+  for (const auto& [key, value] : request.preferences()) {
+    (*profile->mutable_preferences())[key] = value;
+    if (value.empty()) profile->mutable_preferences()->erase(key);
+  }
+  TRY(normalize(*profile));
+  return put(std::move(user));
+}
+
+absl::StatusOr<v1::User> Users::preselect_profile(const v1::PreselectProfileRequest& request) {
+  TRY_VALUE(id, known(request.user_id()));
+  v1::User user = users_.at(id);
+  if (find_profile(user, request.profile_index()) == nullptr) {
+    return no_such_profile(user, request.profile_index());
+  }
+  user.set_preselected_profile_index(request.profile_index());
+  return put(std::move(user));
+}
+
+const v1::User& Users::put(v1::User user) {
+  const auto [entry, is_new] = users_.try_emplace(UserId(user.user_id()));
+  v1::User& stored = entry->second;
+  user.set_version(stored.version());
+  if (!is_new && equal(user, stored)) return stored;
+  user.set_version(stored.version() + 1);
+  stored.Swap(&user);
+  runtime_.journal.put(key_of(entry->first), stored);
+  if (!is_new) {
+    notify(user, stored);
+    changed(entry->first);
+  }
+  return stored;
+}
+
+absl::StatusOr<UserId> Users::known(std::string_view text, std::string_view field) const {
+  TRY_VALUE(id, UserId::parse(field, text));
+  const auto found = users_.find(id);
+  if (found == users_.end()) return not_found("there is no user {}", id);
+  return found->first;
+}
+
+absl::StatusOr<ClientId> Users::client(std::string_view user, std::string_view name) const {
+  TRY_VALUE(id, known(user));
+  if (users_.at(id).disabled()) return denied("user {} is disabled", id);
+  return ClientId::parse(std::move(id), name);
+}
+
+// 10.1.4.4: the notification points at what changed, and the client fetches it.
+void Users::notify(const v1::User& before, const v1::User& after) {
+  v1::ProfilesChanged& event =
+      *runtime_.events.publish(ClientId{UserId(after.user_id())}).mutable_profiles_changed();
+  event.set_user_id(after.user_id());
+  event.set_version(after.version());
+  for (const v1::Profile& profile : after.profiles()) {
+    const v1::Profile* old = find_profile(before, profile.index());
+    if (old == nullptr || !equal(*old, profile)) event.add_profile_indexes(profile.index());
+  }
+  for (const v1::Profile& profile : before.profiles()) {
+    if (find_profile(after, profile.index()) == nullptr) event.add_profile_indexes(profile.index());
+  }
+}
+
+}  // namespace tocsin::control

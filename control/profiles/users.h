@@ -1,0 +1,50 @@
+// Users and their profiles (TS 23.280 10.1.4).
+#pragma once
+
+#include <map>
+
+#include "control/runtime/runtime.h"
+#include "tocsin/v1/users.pb.h"
+
+namespace tocsin::control {
+
+inline constexpr std::uint32_t kMaxAffiliations = 1000;
+
+// Checks a user's fields, and fills in the defaults.
+absl::StatusOr<v1::User> normalized(v1::User user);
+const v1::Profile* find_profile(const v1::User& user, std::uint32_t index);
+
+class Users {
+ public:
+  explicit Users(Runtime& runtime) : runtime_(runtime) {}
+
+  absl::Status restore();
+
+  absl::StatusOr<v1::User> create(const v1::CreateUserRequest& request);
+  absl::StatusOr<v1::User> get(const v1::GetUserRequest& request) const;
+  absl::StatusOr<v1::ListUsersResponse> list(const v1::ListUsersRequest& request) const;
+  absl::StatusOr<v1::User> update(const v1::UpdateUserRequest& request);
+  absl::Status remove(const v1::DeleteUserRequest& request);
+  absl::StatusOr<v1::User> update_preferences(const v1::UpdatePreferencesRequest& request);
+  absl::StatusOr<v1::User> preselect_profile(const v1::PreselectProfileRequest& request);
+
+  // Creates or replaces a normalized user, as its next version if anything differs.
+  const v1::User& put(v1::User user);
+
+  const std::map<UserId, v1::User>& all() const { return users_; }
+  const v1::User& operator[](const UserId& user) const { return users_.at(user); }
+  // The identity of a user who exists, and of a client of one who is not disabled.
+  absl::StatusOr<UserId> known(std::string_view text, std::string_view field = "user_id") const;
+  absl::StatusOr<ClientId> client(std::string_view user, std::string_view name) const;
+
+  Signal<const UserId&> changed;
+  Signal<const UserId&> removing;
+
+ private:
+  void notify(const v1::User& before, const v1::User& after);
+
+  Runtime& runtime_;
+  std::map<UserId, v1::User> users_;
+};
+
+}  // namespace tocsin::control

@@ -1,0 +1,112 @@
+#include "control/runtime/engine_link.h"
+
+#include <algorithm>
+#include <utility>
+
+namespace tocsin::control {
+namespace {
+
+constexpr Duration kRetryInterval = std::chrono::milliseconds(1);
+// So that a flood of events delays no request for long.
+constexpr int kMaxEventsPerTurn = 1024;
+
+}  // namespace
+
+EngineLink::EngineLink(engine::Fabric& fabric, Scheduler& scheduler)
+    : fabric_(fabric),
+      scheduler_(scheduler),
+      lanes_(fabric.workers()),
+      retry_(scheduler),
+      next_barrier_(scheduler) {
+  fabric.set_control_doorbell([this] {
+    if (!rung_.exchange(true)) scheduler_.post([this] { take_events(); });
+  });
+}
+
+void EngineLink::send(WorkerIndex worker, const engine::Command& command) {
+  lanes_[worker].commanded = true;
+  push(worker, command);
+}
+
+void EngineLink::broadcast(const engine::Command& command) {
+  for (WorkerIndex worker = 0; worker < workers(); ++worker) send(worker, command);
+}
+
+bool EngineLink::congested() const {
+  return std::ranges::any_of(
+      lanes_, [](const Lane& lane) { return lane.waiting.size() >= kCongestedCommands; });
+}
+
+void EngineLink::when_obeyed(Scheduler::Task task) {
+  // One barrier serves all of a turn's requests.
+  const bool needs_barrier = std::ranges::any_of(lanes_, &Lane::commanded);
+  if (needs_barrier && !next_barrier_.running()) next_barrier_.start({}, [this] { send_barrier(); });
+  if (next_barrier_.running()) {
+    tasks_.emplace_back(barriers_ + 1, std::move(task));
+  } else if (std::ranges::all_of(lanes_, [](const Lane& l) { return l.passed == l.awaited; })) {
+    task();
+  } else {
+    tasks_.emplace_back(barriers_, std::move(task));
+  }
+}
+
+void EngineLink::push(WorkerIndex worker, const engine::Command& command) {
+  Lane& lane = lanes_[worker];
+  if (!lane.waiting.empty() || !fabric_.push_command(worker, command)) {
+    lane.waiting.push_back(command);
+    if (!retry_.running()) retry_.start(kRetryInterval, [this] { push_waiting(); });
+  }
+  fabric_.ring_worker(worker);
+}
+
+void EngineLink::push_waiting() {
+  for (WorkerIndex worker = 0; worker < workers(); ++worker) {
+    std::deque<engine::Command>& waiting = lanes_[worker].waiting;
+    while (!waiting.empty() && fabric_.push_command(worker, waiting.front())) waiting.pop_front();
+    fabric_.ring_worker(worker);
+    if (!waiting.empty()) retry_.start(kRetryInterval, [this] { push_waiting(); });
+  }
+}
+
+void EngineLink::send_barrier() {
+  ++barriers_;
+  for (WorkerIndex worker = 0; worker < workers(); ++worker) {
+    if (!std::exchange(lanes_[worker].commanded, false)) continue;
+    lanes_[worker].awaited = barriers_;
+    push(worker, engine::Barrier{barriers_});
+  }
+}
+
+void EngineLink::take_events() {
+  rung_.store(false);
+  bool more = false;
+  engine::Event event;
+  for (WorkerIndex worker = 0; worker < workers(); ++worker) {
+    int taken = 0;
+    for (; taken < kMaxEventsPerTurn && fabric_.pop_event(worker, event); ++taken) {
+      if (const auto* barrier = std::get_if<engine::BarrierPassed>(&event)) {
+        lanes_[worker].passed = barrier->number;
+      } else {
+        received_(event);
+      }
+    }
+    more |= taken == kMaxEventsPerTurn;
+  }
+  if (more) fabric_.ring_control();
+  run_obeyed();
+}
+
+void EngineLink::run_obeyed() {
+  // A worker that has not passed its last barrier may have been left out of earlier ones, or not.
+  std::uint64_t passed = barriers_;
+  for (const Lane& lane : lanes_) {
+    if (lane.passed != lane.awaited) passed = std::min(passed, lane.passed);
+  }
+  while (!tasks_.empty() && tasks_.front().first <= passed) {
+    const Scheduler::Task task = std::move(tasks_.front().second);
+    tasks_.pop_front();
+    task();
+  }
+}
+
+}  // namespace tocsin::control

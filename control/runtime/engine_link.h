@@ -1,0 +1,62 @@
+// The control plane's end of the Fabric: commands out, in order, and events in.
+#pragma once
+
+#include <atomic>
+#include <deque>
+
+#include "control/runtime/scheduler.h"
+#include "control/runtime/signal.h"
+#include "engine/fabric.h"
+
+namespace tocsin::control {
+
+class EngineLink {
+ public:
+  // With this many commands waiting for one worker's queue, requests that can wait are refused.
+  static constexpr std::size_t kCongestedCommands = 1 << 20;
+
+  // It sets the fabric's control doorbell, so make it before the workers start.
+  EngineLink(engine::Fabric& fabric, Scheduler& scheduler);
+
+  WorkerIndex workers() const { return fabric_.workers(); }
+
+  void send(WorkerIndex worker, const engine::Command& command);
+  void broadcast(const engine::Command& command);
+  bool congested() const;
+
+  // Runs the task once every command so far has taken effect: at once, if they have.
+  void when_obeyed(Scheduler::Task task);
+
+  template <typename Event, typename Handler>
+  void on(Handler handler) {
+    received_.connect([handler](const engine::Event& event) {
+      if (const auto* wanted = std::get_if<Event>(&event)) handler(*wanted);
+    });
+  }
+
+ private:
+  struct Lane {
+    std::deque<engine::Command> waiting;
+    bool commanded = false;     // since its last barrier was sent
+    std::uint64_t awaited = 0;  // the last barrier that was sent to it
+    std::uint64_t passed = 0;
+  };
+
+  void push(WorkerIndex worker, const engine::Command& command);
+  void push_waiting();
+  void send_barrier();
+  void take_events();
+  void run_obeyed();
+
+  engine::Fabric& fabric_;
+  Scheduler& scheduler_;
+  std::vector<Lane> lanes_;
+  Timer retry_;
+  Timer next_barrier_;
+  std::uint64_t barriers_ = 0;
+  std::deque<std::pair<std::uint64_t, Scheduler::Task>> tasks_;  // each with its barrier
+  std::atomic<bool> rung_{false};
+  Signal<const engine::Event&> received_;
+};
+
+}  // namespace tocsin::control

@@ -1,0 +1,71 @@
+// Events for clients: kept for a while so that a watcher can resume, and handed to each watcher
+// that they concern once the change behind them has been to the store.
+#pragma once
+
+#include <absl/container/flat_hash_map.h>
+
+#include <deque>
+
+#include "control/runtime/identity.h"
+#include "control/store/journal.h"
+#include "tocsin/v1/events.pb.h"
+
+namespace tocsin::control {
+
+// An empty name stands for all of a user's clients.
+using Recipients = std::vector<ClientId>;
+
+struct LoggedEvent {
+  v1::Event event;  // without its recipients
+  Recipients recipients;
+  std::size_t bytes = 0;  // about what it takes of memory
+};
+
+class EventLog {
+ public:
+  // The oldest events give way to either limit.
+  static constexpr std::size_t kMaxEvents = 1 << 16;
+  static constexpr std::size_t kMaxBytes = 64 << 20;
+
+  struct Watcher {
+    std::optional<ClientId> client;  // absent for all events
+    bool floor_changes = false;
+    // It may not call the log.
+    std::function<void(const std::shared_ptr<const LoggedEvent>&)> deliver;
+  };
+
+  EventLog(Scheduler& scheduler, Journal& journal);
+
+  // Returns the event, for the caller to fill in before it returns to the loop.
+  v1::Event& publish(Recipients recipients = {});
+  v1::Event& publish(const ClientId& recipient) { return publish(Recipients{recipient}); }
+
+  // Floor changes are too many to keep, so they go only to those who watch for them now.
+  bool wants_floor_changes() const { return floor_watchers_ != 0; }
+  void publish_floor_change(v1::FloorChanged change);
+
+  // Delivers `watching`, and then what followed the cursor. The watcher stays until `unwatch`.
+  absl::Status watch(const Watcher& watcher, const std::string& cursor);
+  void unwatch(const Watcher& watcher);
+
+ private:
+  void release(std::size_t count);
+  void deliver(const std::shared_ptr<const LoggedEvent>& logged) const;
+  std::string cursor_at(std::uint64_t number) const;
+  absl::StatusOr<std::uint64_t> number_at(const std::string& cursor) const;
+
+  Scheduler& scheduler_;
+  Journal& journal_;
+  Timer flush_;
+  std::string run_;  // tells this process's cursors from an earlier one's
+  std::deque<std::shared_ptr<LoggedEvent>> unreleased_;
+  std::size_t unflushed_ = 0;
+  std::deque<std::shared_ptr<const LoggedEvent>> kept_;
+  std::size_t kept_bytes_ = 0;
+  std::uint64_t released_ = 0;
+  std::vector<const Watcher*> watchers_of_all_;
+  absl::flat_hash_map<UserId, std::vector<const Watcher*>> watchers_by_user_;
+  std::size_t floor_watchers_ = 0;
+};
+
+}  // namespace tocsin::control

@@ -1,0 +1,54 @@
+// Paged lists. A page token is the key at which the page begins, so a list that changes between
+// pages repeats nothing, and skips nothing that was there throughout.
+#pragma once
+
+#include <algorithm>
+#include <charconv>
+
+#include "control/runtime/identity.h"
+#include "engine/ids.h"
+
+namespace tocsin::control {
+
+inline constexpr std::uint32_t kDefaultPageSize = 100;
+inline constexpr std::uint32_t kMaxPageSize = 1000;
+
+template <typename Key>
+std::string page_token_of(const Key& key) {
+  if constexpr (std::is_enum_v<Key>) {
+    return std::to_string(raw(key));
+  } else {
+    return fmt::format("{}", key);
+  }
+}
+
+template <typename Key>
+absl::StatusOr<Key> page_start(const std::string& token) {
+  if constexpr (std::is_enum_v<Key>) {
+    std::underlying_type_t<Key> number = 0;
+    const char* end = token.data() + token.size();
+    if (!token.empty() && std::from_chars(token.data(), end, number).ptr != end) {
+      return invalid("page_token {} is not one of this list's", excerpt(token));
+    }
+    return Key{number};
+  } else {
+    return Key(token);
+  }
+}
+
+// Calls `add(response, key, value)` for each entry of the page of an ordered map.
+template <typename Response, typename Request, typename Map, typename Add>
+absl::StatusOr<Response> paginate(const Request& request, const Map& entries, Add add) {
+  TRY_VALUE(start, page_start<typename Map::key_type>(request.page_token()));
+  std::uint32_t room = std::min(request.page_size(), kMaxPageSize);
+  if (room == 0) room = kDefaultPageSize;
+  Response response;
+  auto entry = entries.lower_bound(start);
+  for (; entry != entries.end() && room != 0; ++entry, --room) {
+    add(response, entry->first, entry->second);
+  }
+  if (entry != entries.end()) response.set_next_page_token(page_token_of(entry->first));
+  return response;
+}
+
+}  // namespace tocsin::control

@@ -1,0 +1,20 @@
+// What every procedure works with: the time, the store, the engine, and the way to its clients.
+#pragma once
+
+#include "control/runtime/engine_link.h"
+#include "control/runtime/event_log.h"
+#include "control/runtime/messages.h"
+
+namespace tocsin::control {
+
+struct Runtime {
+  Runtime(Scheduler& loop, Journal& store, engine::Fabric& fabric)
+      : scheduler(loop), journal(store), engine(fabric, loop), events(loop, store) {}
+
+  Scheduler& scheduler;
+  Journal& journal;
+  EngineLink engine;
+  EventLog events;
+};
+
+}  // namespace tocsin::control

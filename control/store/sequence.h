@@ -1,0 +1,35 @@
+// Identifiers that are never given out twice, restarts included.
+#pragma once
+
+#include "control/store/journal.h"
+#include "records.pb.h"
+
+namespace tocsin::control {
+
+class Sequence {
+ public:
+  Sequence(Journal& journal, const std::string& name)
+      : journal_(journal), key_("sequence/" + name) {}
+
+  absl::Status restore() {
+    return journal_.load<stored::Sequence>(key_, [this](const stored::Sequence& record) {
+      next_ = record.limit();
+      return absl::OkStatus();
+    });
+  }
+
+  // The record goes into the same commit as whatever uses the number.
+  std::uint64_t next() {
+    stored::Sequence record;
+    record.set_limit(next_ + 1);
+    journal_.put(key_, record);
+    return next_++;
+  }
+
+ private:
+  Journal& journal_;
+  std::string key_;
+  std::uint64_t next_ = 1;
+};
+
+}  // namespace tocsin::control
