@@ -6,8 +6,9 @@
 
 namespace tocsin::engine {
 
-std::string ice_ufrag(SessionId session, Stream stream) {
-  return absl::StrCat(raw(stream), absl::Hex(raw(session), absl::kZeroPad8));
+std::string ice_ufrag(SessionId session, Stream stream, std::uint32_t generation) {
+  return absl::StrCat(raw(stream), std::string(generation % 8, '0'),
+                      absl::Hex(raw(session), absl::kZeroPad8));
 }
 
 std::optional<std::pair<SessionId, Stream>> parse_ice_ufrag(std::string_view ufrag) {

@@ -46,8 +46,9 @@ struct StreamSpec {
 };
 
 // The server's ICE username fragment for a stream. It spells out both, because all streams share
-// the server's ports and a check must say which one it is for.
-std::string ice_ufrag(SessionId session, Stream stream);
+// the server's ports and a check must say which one it is for. An ICE restart must change it
+// (RFC 8445 9), so the next generation spells the same with another number of zeros.
+std::string ice_ufrag(SessionId session, Stream stream, std::uint32_t generation = 0);
 std::optional<std::pair<SessionId, Stream>> parse_ice_ufrag(std::string_view ufrag);
 
 struct SessionSpec {
@@ -55,6 +56,8 @@ struct SessionSpec {
   // While this stays the same, addresses that packets proved outlive a new spec.
   std::uint32_t path_epoch = 0;
   ByStream<StreamSpec> streams;
+  // The media stream whose port carries floor control, when that has no m-line (RFC 5761).
+  std::optional<Stream> control_rides_on;
   std::string ice_password;  // empty without ICE
   Ssrc uplink_ssrc{};        // a multiple of kMaxCallsPerSession, unique on this server
   Ssrc downlink_ssrc{};

@@ -18,10 +18,11 @@ function(tocsin_test name)
     PROPERTIES LABELS ${ARG_LABEL} TIMEOUT 180 RUN_SERIAL ${ARG_SERIAL})
 endfunction()
 
-add_library(tocsin_test_support STATIC support/scenario.cc)
+add_library(tocsin_test_support STATIC support/scenario.cc support/transcript.cc support/virtual_plane.cc)
 target_compile_options(tocsin_test_support PRIVATE -O1)
 target_link_libraries(tocsin_test_support PUBLIC tocsin_engine tocsin_process)
 
+add_subdirectory(engine)
 add_subdirectory(fuzz)
 add_subdirectory(control/mb2c)
 add_subdirectory(drivers)

@@ -32,6 +32,7 @@ void Directory::put(const std::shared_ptr<const SessionSpec>& spec) {
     session = std::make_unique<Session>();
   }
   session->spec = spec;
+  session->report_heard_after = {};
   add_tags(*session);
   if (!same_path) {
     session->nominated_priority = {};
@@ -63,9 +64,10 @@ bool Directory::prove(const PathProved& proof) {
   const Endpoint before = session->legs[proof.stream].to;
   for (const Stream stream : kStreams) {
     // Streams that shared a port shared its NAT binding too.
-    if (stream == proof.stream || (before.port != 0 && session->is_at(stream, before))) {
-      set_remote(*session, stream, proof.remote);
-    }
+    const bool shared =
+        (before.port != 0 && session->is_at(stream, before)) ||
+        (stream == Stream::kControl && session->spec->control_rides_on == proof.stream);
+    if (stream == proof.stream || shared) set_remote(*session, stream, proof.remote);
   }
   session->nominated_priority[proof.stream] = proof.nominated_priority;
   changed_(*session);

@@ -1,0 +1,8 @@
+pkg_check_modules(libsrtp2 REQUIRED IMPORTED_TARGET libsrtp2)
+
+add_library(tocsin_engine_rig STATIC rig.cc)
+target_link_libraries(tocsin_engine_rig PUBLIC tocsin_test_support)
+
+tocsin_test(engine_tests
+  SOURCES floor_test.cc media_test.cc session_test.cc
+  LIBRARIES tocsin_engine_rig PkgConfig::libsrtp2 rapidcheck)
