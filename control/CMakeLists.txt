@@ -1,6 +1,62 @@
-add_library(tocsin_runtime STATIC runtime/event_loop.cc store/journal.cc)
+find_package(SQLite3 REQUIRED)
+pkg_check_modules(sofia REQUIRED IMPORTED_TARGET sofia-sip-ua)
+
+file(GLOB api_protos CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}/api api/tocsin/v1/*.proto)
+tocsin_protos(tocsin_messages ${CMAKE_CURRENT_SOURCE_DIR}/api ${api_protos})
+tocsin_protos(tocsin_records ${CMAKE_CURRENT_SOURCE_DIR}/store records.proto)
+target_link_libraries(tocsin_records PUBLIC tocsin_messages)
+
+add_library(tocsin_runtime STATIC runtime/errors.cc runtime/event_loop.cc store/journal.cc)
 target_link_libraries(tocsin_runtime
   PUBLIC tocsin_engine absl::statusor protobuf::libprotobuf spdlog::spdlog Threads::Threads
   PRIVATE Boost::headers)
 
 add_subdirectory(mb2c)
+
+# The procedures. They know neither gRPC nor Diameter.
+add_library(tocsin_control STATIC
+  affiliation/affiliations.cc
+  calls/admission.cc
+  calls/attendance.cc
+  calls/call_queries.cc
+  calls/calls.cc
+  calls/roster.cc
+  calls/short_data.cc
+  groups/configuration.cc
+  groups/groups.cc
+  groups/references.cc
+  groups/regrouping.cc
+  location/locations.cc
+  mbms/announcement.cc
+  mbms/announcer.cc
+  mbms/audience.cc
+  mbms/bearer.cc
+  mbms/bearers.cc
+  mbms/crowds.cc
+  mbms/mbms.cc
+  mbms/multicast_keys.cc
+  mbms/placement.cc
+  mbms/placement_capacity.cc
+  mbms/qci.cc
+  mbms/subchannel_plan.cc
+  mbms/suspension.cc
+  profiles/clients.cc
+  profiles/users.cc
+  runtime/engine_link.cc
+  runtime/event_log.cc
+  runtime/identity.cc
+  runtime/messages.cc
+  sessions/agreement.cc
+  sessions/client_offer.cc
+  sessions/formats.cc
+  sessions/keys.cc
+  sessions/sdp_parser.cc
+  sessions/sdp_writer.cc
+  sessions/server_offer.cc
+  sessions/session.cc
+  sessions/session_table.cc
+  sessions/sessions.cc
+  store/sqlite_store.cc)
+target_link_libraries(tocsin_control
+  PUBLIC tocsin_runtime tocsin_records
+  PRIVATE OpenSSL::Crypto PkgConfig::sofia SQLite::SQLite3)

@@ -87,6 +87,8 @@ struct CallSpec {
 struct MulticastPath {
   std::optional<Endpoint> tunnel;  // the BM-SC's end of MB2-U; absent for native multicast
   wire::UdpFlow flow;              // natively, the source is the server's own address
+
+  bool operator==(const MulticastPath&) const = default;
 };
 
 // Written by the call's worker, read by the control plane.

@@ -18,6 +18,8 @@ class Sequence {
     });
   }
 
+  // What `next` will give.
+  std::uint64_t peek() const { return next_; }
   // The record goes into the same commit as whatever uses the number.
   std::uint64_t next() {
     stored::Sequence record;

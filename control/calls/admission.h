@@ -1,0 +1,28 @@
+// Whether a session may be in a call, and with what rights on its floor. It changes nothing.
+#pragma once
+
+#include "control/affiliation/affiliations.h"
+#include "control/calls/call.h"
+
+namespace tocsin::control {
+
+class Admission {
+ public:
+  Admission(const Groups& groups, const Affiliations& affiliations)
+      : groups_(groups), affiliations_(affiliations) {}
+
+  // Whether the call is for this client: it is a party, or is affiliated to a group of the call.
+  bool is_called(const Call& call, const ClientId& client) const;
+  // The security level and the formats.
+  absl::Status check_session(const v1::Call& call, const Session& session) const;
+  floor::Rights rights_of(const Call& call, const Session& session) const;
+
+ private:
+  const Groups& groups_;
+  const Affiliations& affiliations_;
+};
+
+// Why the session should be offered the call's formats, if it should: it would miss some media.
+std::optional<std::string> reason_to_renegotiate(const v1::Call& call, const v1::Session& session);
+
+}  // namespace tocsin::control

@@ -1,0 +1,56 @@
+// Sets up a bearer in a service area where many affiliated members of one group have gathered, and
+// releases it some time after they have dispersed (TS 23.280 10.7.3.2).
+#pragma once
+
+#include "control/affiliation/affiliations.h"
+#include "control/mbms/bearers.h"
+
+namespace tocsin::control {
+
+struct CrowdOptions {
+  std::uint32_t threshold = 10;  // clients of one group in one area; zero for no dynamic bearers
+  // The bearer is released when every group has had fewer than this for the hold time.
+  std::uint32_t release_threshold = 5;
+  std::chrono::seconds hold{30};
+  std::uint32_t max_bearers = 256;
+  std::uint32_t qci = 65;
+  std::uint32_t bits_per_second = 1'000'000;
+};
+
+class Crowds {
+ public:
+  Crowds(Runtime& runtime, const CrowdOptions& options, Affiliations& affiliations, Locations& locations, Bearers& bearers);
+
+  // Decides on every area, once all is restored.
+  void start();
+
+ private:
+  struct Area {
+    absl::flat_hash_map<GroupId, std::uint32_t> clients;
+    std::size_t crowds = 0;     // groups at the threshold
+    std::size_t lingering = 0;  // groups at the release threshold
+  };
+  // What a client has been counted for.
+  struct Presence {
+    ServiceAreas areas;
+    std::set<GroupId> groups;
+  };
+
+  void recount(const ClientId& client);
+  void count(const Presence& presence, int change);
+  void decide_soon(const ServiceAreas& areas);
+  void decide(std::uint32_t area);
+
+  Runtime& runtime_;
+  CrowdOptions options_;
+  const Affiliations& affiliations_;
+  const Locations& locations_;
+  Bearers& bearers_;
+  absl::flat_hash_map<ClientId, Presence> presences_;
+  std::map<std::uint32_t, Area> areas_;
+  std::map<std::uint32_t, Timer> holds_;  // one for each dynamic bearer
+  std::set<std::uint32_t> undecided_;
+  Timer decide_;
+};
+
+}  // namespace tocsin::control

@@ -1,0 +1,47 @@
+// The MBMS area as a whole: its parts, in the order in which they hear of a change, and the view
+// of a bearer that takes something from each.
+#pragma once
+
+#include "control/mbms/announcer.h"
+#include "control/mbms/crowds.h"
+#include "control/mbms/placement.h"
+#include "control/mbms/suspension.h"
+
+namespace tocsin::control {
+
+struct Mbms {
+  struct Dependencies {
+    Runtime& runtime;
+    const Users& users;
+    Clients& clients;
+    Groups& groups;
+    Affiliations& affiliations;
+    Keys& keys;
+    SessionTable& sessions;
+    Roster& roster;
+    Locations& locations;
+    mb2c::BearerSupply& supply;
+  };
+
+  Mbms(const Dependencies& on, const engine::LocalAddresses& local, const CrowdOptions& options);
+
+  absl::Status restore();
+  void start();
+
+  absl::StatusOr<v1::Bearer> create(const v1::CreateBearerRequest& request);
+  absl::StatusOr<v1::Bearer> update(const v1::UpdateBearerRequest& request);
+  absl::StatusOr<v1::Bearer> get(const v1::GetBearerRequest& request) const;
+  absl::StatusOr<v1::ListBearersResponse> list(const v1::ListBearersRequest& request) const;
+  v1::Bearer describe(const Bearer& bearer, bool with_subchannels) const;
+
+  Bearers bearers;
+  MulticastKeys keys;
+  Audience audience;
+  SubchannelPlanner planner;
+  Placement placement;
+  Announcer announcer;
+  Suspension suspension;
+  Crowds crowds;
+};
+
+}  // namespace tocsin::control

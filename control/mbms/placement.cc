@@ -1,0 +1,145 @@
+// Which calls wish for which bearers. placement_capacity.cc grants the wishes.
+#include "control/mbms/placement.h"
+
+namespace tocsin::control {
+
+Placement::Placement(Runtime& runtime, SessionTable& sessions, Roster& roster, Bearers& bearers, Audience& audience,
+                     MulticastKeys& keys, const SubchannelPlanner& planner)
+    : runtime_(runtime), sessions_(sessions), roster_(roster), bearers_(bearers), audience_(audience), planner_(planner) {
+  follow_calls(roster);
+  follow_bearers(bearers);
+  audience.changed.connect([this](const ClientId& client, const Bearer& /*bearer*/, bool /*listening*/) {
+    for (const SessionId id : sessions_.of(client.user)) {
+      if (sessions_[id].client != client) continue;
+      for (const CallId call : roster_.of(id)) sync(roster_[call], sessions_[id], true);
+    }
+  });
+  sessions.changed.connect([this](SessionId id) {
+    for (const CallId call : roster_.of(id)) sync(roster_[call], sessions_[id], true);
+  });
+  keys.changed.connect([this](const GroupId& group) {
+    for (const CallId call : roster_.reaching(group)) refresh(roster_[call]);
+  });
+}
+
+void Placement::follow_calls(Roster& roster) {
+  roster.entered.connect([this](const Call& call, const Session& session) { sync(call, session, true); });
+  roster.left.connect([this](const Call& call, const Session& session) { sync(call, session, false); });
+  roster.updated.connect([this](const Call& call) { refresh(call); });
+  roster.closing.connect([this](const Call& call) {
+    const auto found = calls_.find(call.id);
+    if (found == calls_.end()) return;
+    for (auto& demands = found->second.demands; !demands.empty();) {
+      withdraw(call.id, bearers_[demands.begin()->first], "the call has ended");
+    }
+    calls_.erase(call.id);
+  });
+  runtime_.engine.on<engine::ConversationChanged>([this](const engine::ConversationChanged& event) {
+    const auto found = calls_.find(event.call);
+    if (found == calls_.end()) return;
+    found->second.dormant = !event.active;
+    refresh(roster_[event.call]);
+  });
+  runtime_.engine.on<engine::SubchannelPoliced>([this](const engine::SubchannelPoliced& event) {
+    const Call* call = roster_.find(event.call);
+    if (call == nullptr) return;
+    v1::SubchannelPoliced& policed = *runtime_.events.publish().mutable_subchannel_policed();
+    policed.set_call_id(raw(event.call));
+    policed.set_group_id(call->view.group_id());
+    policed.set_tmgi(event.tmgi.to_string());
+  });
+}
+
+void Placement::follow_bearers(Bearers& bearers) {
+  bearers.up.connect([this](const Bearer& bearer, const v1::BearerConfiguration* before) {
+    refresh(bearer);
+    if (bearer.configuration().signalling()) refresh_media_bearers(bearer.areas());
+    if (before != nullptr && before->signalling()) refresh_media_bearers(before->service_areas());
+  });
+  bearers.suspension_changed.connect([this](const Bearer& bearer) {
+    refresh(bearer);
+    if (bearer.configuration().signalling()) refresh_media_bearers(bearer.areas());
+  });
+  bearers.going_down.connect([this](const Bearer& bearer, bool audible) {
+    for (const CallId call : std::set(loads_[bearer.id].placed)) unplace(call, bearer, "the bearer is gone", audible);
+    if (bearer.configuration().signalling()) refresh_media_bearers(bearer.areas());
+  });
+  bearers.removing.connect([this](const Bearer& bearer) { loads_.erase(bearer.id); });
+}
+
+// Brings the call's demands in step with what one of its sessions hears.
+void Placement::sync(const Call& call, const Session& session, bool in_call) {
+  const std::vector<Bearer::Id>& heard = audience_.of(session.client).bearers;
+  if (heard.empty() && !calls_.contains(call.id)) return;
+  const bool shares = in_call && !heard.empty() && can_share(call, session);
+  CallState& state = calls_[call.id];
+  bool changed = false;
+  std::vector<Bearer::Id> deserted;
+  for (auto& [id, demand] : state.demands) {
+    if ((shares && contains(heard, id)) || demand.listeners.erase(session.id) == 0) continue;
+    changed |= demand.subchannel.has_value();
+    if (demand.listeners.empty()) deserted.push_back(id);
+  }
+  for (const Bearer::Id id : shares ? heard : std::vector<Bearer::Id>()) {
+    Demand& demand = state.demands[id];
+    changed |= demand.listeners.insert(session.id).second && demand.subchannel;
+    if (demand.subchannel) continue;
+    loads_[id].waiting.insert(call.id);
+    place(call, bearers_[id]);
+  }
+  if (changed && in_call) send_listening(call, session.id);
+  for (const Bearer::Id id : deserted) withdraw(call.id, bearers_[id], "nobody listens");
+}
+
+void Placement::send_listening(const Call& call, SessionId session) {
+  engine::SubchannelSet places = 0;
+  for (const auto& [id, demand] : calls_.at(call.id).demands) {
+    if (demand.subchannel && demand.listeners.contains(session)) places |= engine::SubchannelSet{1} << demand.subchannel->place;
+  }
+  runtime_.engine.send(call.worker, engine::SetListening{call.id, session, places});
+}
+
+void Placement::withdraw(CallId id, const Bearer& bearer, const std::string& reason) {
+  const bool was_placed = loads_[bearer.id].placed.contains(id);
+  if (was_placed) unplace(id, bearer, reason);
+  calls_.at(id).demands.erase(bearer.id);
+  loads_[bearer.id].waiting.erase(id);
+  if (was_placed) refill(bearer);
+}
+
+// Takes the call off the bearer if its subchannel is not as it would be made now.
+void Placement::check(const Call& call, const Bearer& bearer) {
+  const CallState& state = calls_.at(call.id);
+  const std::optional<Subchannel>& placed = state.demands.at(bearer.id).subchannel;
+  if (!placed) return;
+  if (state.dormant) return unplace(call.id, bearer, "nobody has talked for a while (T15)");
+  if (bearer.suspended()) return unplace(call.id, bearer, "the bearer is suspended");
+  if (!planner_.suits(call, bearer)) return unplace(call.id, bearer, "the bearer no longer suits the call");
+  if (placed->bits_per_second != planner_.bits_per_second(call, bearer) || placed->first_port <= bearer.multicast.port ||
+      !same_subchannel(*placed->spec, planner_.spec(call, bearer, placed->first_port))) {
+    unplace(call.id, bearer, "its settings have changed");
+  }
+}
+
+void Placement::refresh(const Call& call) {
+  const auto found = calls_.find(call.id);
+  if (found == calls_.end()) return;
+  for (const auto& [id, demand] : found->second.demands) {
+    check(call, bearers_[id]);
+    refill(bearers_[id]);
+  }
+}
+
+void Placement::refresh(const Bearer& bearer) {
+  for (const CallId call : std::set(loads_[bearer.id].placed)) check(roster_[call], bearer);
+  shed_excess(bearer);
+  refill(bearer);
+}
+
+void Placement::refresh_media_bearers(const ServiceAreas& areas) {
+  for (const Bearer* bearer : bearers_.serving(areas)) {
+    if (!bearer->configuration().signalling()) refresh(*bearer);
+  }
+}
+
+}  // namespace tocsin::control
