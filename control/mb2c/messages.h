@@ -18,6 +18,7 @@ using Lifetime = std::chrono::seconds;
 inline constexpr Lifetime kUnlimited{0};
 
 inline constexpr std::size_t kMaxServiceAreas = 256;
+inline constexpr std::size_t kMaxFrequencies = 64;
 inline constexpr std::uint32_t kDiameterSuccess = 2001;
 
 // Results are bit masks, in each of which this is the bit for success. An absent result means it.
