@@ -1,0 +1,7 @@
+add_library(tocsin_simulated_bmsc STATIC simulated_bmsc.cc simulated_mb2c.cc)
+target_link_libraries(tocsin_simulated_bmsc PUBLIC tocsin_mb2c_lifecycle)
+
+add_library(tocsin_lab_bmsc STATIC command.cc console.cc input_lines.cc lab_bmsc.cc tunnels.cc)
+target_link_libraries(tocsin_lab_bmsc PUBLIC tocsin_simulated_bmsc tocsin_mb2c)
+# Optimizing CLI11 takes longer than it could ever save.
+set_source_files_properties(command.cc PROPERTIES COMPILE_OPTIONS -O0)
