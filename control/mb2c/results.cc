@@ -31,11 +31,11 @@ std::string describe_deallocation_result(std::uint32_t mask) {
 }
 
 std::string describe_bearer_result(std::uint32_t mask) {
-  return describe(mask, std::array{"not authorized", "out of resources", "unknown TMGI",
-                                   "the TMGI has no bearer", "overlapping service area",
-                                   "unknown flow", "QoS not authorized", "unknown service area",
-                                   "service area not authorized", "bad start time",
-                                   "invalid combination of AVPs", "system error"});
+  return describe(
+      mask, std::array{"not authorized", "out of resources", "unknown TMGI",
+                       "the TMGI has no bearer", "overlapping service area", "unknown flow",
+                       "QoS not authorized", "unknown service area", "service area not authorized",
+                       "bad start time", "invalid combination of AVPs", "system error"});
 }
 
 std::string describe_loss(const BearerEvent& event) {

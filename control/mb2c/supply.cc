@@ -1,6 +1,7 @@
 #include "control/mb2c/supply.h"
 
 #include <algorithm>
+#include <utility>
 #include <set>
 
 #include "control/mb2c/leases.h"

@@ -1,9 +1,8 @@
 #include "apps/lab/bmsc/command.h"
 
+#include <CLI/CLI.hpp>
 #include <spdlog/sinks/stdout_sinks.h>
 #include <spdlog/spdlog.h>
-
-#include <CLI/CLI.hpp>
 
 #include "apps/lab/bmsc/console.h"
 #include "apps/lab/bmsc/input_lines.h"

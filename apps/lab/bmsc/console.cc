@@ -47,7 +47,8 @@ std::string act_on(SimulatedBmsc& logic, const std::string& verb, const std::str
     return "ok";
   }
   const auto tmgi = Tmgi::parse(target);
-  if (!tmgi) return fmt::format("error: {} takes a TMGI of twelve hexadecimal digits, or all", verb);
+  if (!tmgi)
+    return fmt::format("error: {} takes a TMGI of twelve hexadecimal digits, or all", verb);
   if (act(*tmgi)) return "ok";
   return fmt::format("error: there is no {} {}", verb == "expire" ? "TMGI" : "bearer", target);
 }

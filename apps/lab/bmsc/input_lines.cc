@@ -6,6 +6,7 @@
 
 #include <csignal>
 #include <future>
+#include <optional>
 
 namespace tocsin::lab {
 namespace {

@@ -1,6 +1,7 @@
 #include "apps/lab/bmsc/simulated_bmsc.h"
 
 #include <algorithm>
+#include <utility>
 
 namespace tocsin::lab {
 
@@ -147,9 +148,9 @@ BearerResponse SimulatedBmsc::start(const std::string& server, const BearerOrder
   }
 
   tunnels_[*tunnel] = *tmgi;
-  Bearer& bearer = held->bearer.emplace(Bearer{*tmgi, FlowId{++last_flow_}, *order.qos,
-                                               order.service_areas, *tunnel,
-                                               settings_.activation_time == Duration{}});
+  Bearer& bearer =
+      held->bearer.emplace(Bearer{*tmgi, FlowId{++last_flow_}, *order.qos, order.service_areas,
+                                  *tunnel, settings_.activation_time == Duration{}});
   host_.bearer_changed(bearer);
   if (!bearer.started) {
     held->activation.start(settings_.activation_time, [this, server, &bearer] {

@@ -17,7 +17,7 @@ class SimulatedBmsc {
 
   struct Settings {
     std::array<std::uint8_t, 3> plmn{0x00, 0xf1, 0x10};  // 001-01, the test network
-    std::uint32_t first_service_id = 1;  // keep apart for BM-SCs of one PLMN
+    std::uint32_t first_service_id = 1;                  // keep apart for BM-SCs of one PLMN
     mb2c::Lifetime lifetime{3600};
     std::size_t max_tmgis = 512;
     std::vector<std::uint16_t> service_areas;  // empty means all

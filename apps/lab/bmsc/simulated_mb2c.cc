@@ -1,6 +1,7 @@
 #include "apps/lab/bmsc/simulated_mb2c.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "control/mb2c/supply.h"
 

@@ -35,7 +35,8 @@ std::optional<Interface> find_interface(const std::string& name_or_address) {
     const int family = each->ifa_addr != nullptr ? each->ifa_addr->sa_family : AF_UNSPEC;
     if (family != AF_INET && family != AF_INET6) continue;
     SocketAddress address{.v6 = {}};
-    std::memcpy(&address, each->ifa_addr, family == AF_INET ? sizeof address.v4 : sizeof address.v6);
+    std::memcpy(&address, each->ifa_addr,
+                family == AF_INET ? sizeof address.v4 : sizeof address.v6);
     if (name_or_address != each->ifa_name && wanted != address.endpoint().ip) continue;
     found = Interface{static_cast<int>(if_nametoindex(each->ifa_name))};
     if (address.is_v4()) return Interface{found->index, address.v4.sin_addr};
@@ -139,8 +140,9 @@ void Tunnels::forward(Tunnel& tunnel, Bytes packet) const {
     ++tunnel.counts.off_air;
   } else {
     const SocketAddress to = SocketAddress::of(inner->flow.destination);
-    const ssize_t sent = sendto((to.is_v4() ? multicast_v4_ : multicast_v6_).get(),
-                                inner->payload.data(), inner->payload.size(), 0, &to.any, to.size());
+    const ssize_t sent =
+        sendto((to.is_v4() ? multicast_v4_ : multicast_v6_).get(), inner->payload.data(),
+               inner->payload.size(), 0, &to.any, to.size());
     ++(sent < 0 ? tunnel.counts.unsent : tunnel.counts.forwarded);
   }
 }

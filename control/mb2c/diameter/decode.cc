@@ -72,8 +72,8 @@ absl::StatusOr<ActionAnswer> decode_action_answer(msg* message) {
   ActionAnswer answer{.restart_counter = in.number(Avp::kRestartCounter)};
   // The grammar makes both results optional, and the outcome of each item has its own AVP.
   const auto experimental = in.group(Avp::kExperimentalResult);
-  const auto code =
-      experimental ? experimental->number(Avp::kExperimentalResultCode) : in.number(Avp::kResultCode);
+  const auto code = experimental ? experimental->number(Avp::kExperimentalResultCode)
+                                 : in.number(Avp::kResultCode);
   answer.result_code = code.value_or(kDiameterSuccess);
   if (const auto group = in.group(Avp::kAllocationResponse)) {
     answer.allocation = {read_tmgis(*group), group->first(Avp::kSessionDuration, decode_lifetime),

@@ -182,10 +182,10 @@ void Node::transmit(Message message, std::uintptr_t request) {
     timespec expiry{};
     clock_gettime(CLOCK_REALTIME, &expiry);
     expiry.tv_sec += kAnswerMemory.count();
-    const int error = request == 0
-                          ? fd_msg_send(&outgoing, nullptr, nullptr)
-                          : fd_msg_send_timeout(&outgoing, on_answer,
-                                                reinterpret_cast<void*>(request), on_expiry, &expiry);
+    const int error =
+        request == 0 ? fd_msg_send(&outgoing, nullptr, nullptr)
+                     : fd_msg_send_timeout(&outgoing, on_answer, reinterpret_cast<void*>(request),
+                                           on_expiry, &expiry);
     if (error != 0 && outgoing != nullptr) fd_msg_free(outgoing);
     --unsent_;
   });
