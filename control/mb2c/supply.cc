@@ -1,8 +1,8 @@
 #include "control/mb2c/supply.h"
 
 #include <algorithm>
-#include <utility>
 #include <set>
+#include <utility>
 
 #include "control/mb2c/leases.h"
 #include "control/mb2c/placement.h"

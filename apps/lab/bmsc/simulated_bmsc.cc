@@ -16,7 +16,7 @@ ActionAnswer SimulatedBmsc::answer(const std::string& server, const ActionReques
   std::optional<std::uint32_t>& counter = servers_[server];
   if (request.restart_counter > counter) {
     if (counter) {
-      for (const Tmgi& tmgi : tmgis_of(server)) free(tmgi);
+      for (const Tmgi& tmgi : tmgis_of(server)) forget(tmgi);
     }
     counter = request.restart_counter;
   }
@@ -33,7 +33,7 @@ bool SimulatedBmsc::expire(Tmgi tmgi) {
   const auto found = grants_.find(tmgi);
   if (found == grants_.end()) return false;
   const std::string server = found->second.server;
-  free(tmgi);
+  forget(tmgi);
   notify(server, {.expired = {tmgi}});
   return true;
 }
@@ -60,7 +60,7 @@ bool SimulatedBmsc::suspend(const Tmgi& tmgi, bool suspended) {
 }
 
 void SimulatedBmsc::restart() {
-  for (const Tmgi& tmgi : tmgis()) free(tmgi);
+  for (const Tmgi& tmgi : tmgis()) forget(tmgi);
   granted_ = 0;  // so old TMGIs are given out again, as by a BM-SC that has really forgotten
   ++settings_.restart_counter;
   for (const auto& [server, counter] : std::exchange(servers_, {})) notify(server, {});
@@ -122,7 +122,7 @@ std::vector<DeallocationResponse> SimulatedBmsc::deallocate(const std::string& s
     } else if (refusal_ == Refusal::kDeallocations) {
       responses.push_back({tmgi, deallocation_result::kSystemError});
     } else {
-      free(tmgi);
+      forget(tmgi);
       responses.push_back({tmgi});
     }
   }
@@ -143,7 +143,7 @@ BearerResponse SimulatedBmsc::start(const std::string& server, const BearerOrder
   if (held->bearer) return refused(bearer_result::kOverlappingArea);
   const std::optional<Endpoint> tunnel = host_.open_tunnel();
   if (!tunnel) {
-    if (!order.tmgi) free(*tmgi);
+    if (!order.tmgi) forget(*tmgi);
     return refused(bearer_result::kResourcesExceeded);
   }
 
@@ -245,7 +245,7 @@ void SimulatedBmsc::end_bearer(Grant& grant) {
   }
 }
 
-void SimulatedBmsc::free(const Tmgi& tmgi) {
+void SimulatedBmsc::forget(const Tmgi& tmgi) {
   if (auto entry = grants_.extract(tmgi)) end_bearer(entry.mapped());
 }
 

@@ -98,7 +98,7 @@ class SimulatedBmsc {
   std::vector<Tmgi> tmgis_of(const std::string& server) const;
   bool covers(const std::vector<std::uint16_t>& areas) const;
   void end_bearer(Grant& grant);
-  void free(const Tmgi& tmgi);
+  void forget(const Tmgi& tmgi);
   void notify(const std::string& server, mb2c::Notification notification);
 
   Settings settings_;
