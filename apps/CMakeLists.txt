@@ -1,3 +1,19 @@
+find_package(CLI11 REQUIRED)
+pkg_check_modules(tomlplusplus REQUIRED IMPORTED_TARGET tomlplusplus)
+
 add_library(tocsin_process STATIC lab/process.cc)
+
+add_library(tocsin_text STATIC text/command_line.cc text/fields.cc text/text_file.cc text/toml.cc)
+target_link_libraries(tocsin_text PUBLIC tocsin_runtime PRIVATE CLI11::CLI11 PkgConfig::tomlplusplus)
+set_source_files_properties(text/command_line.cc tocsind/daemon.cc
+  PROPERTIES COMPILE_DEFINITIONS TOCSIN_VERSION="${PROJECT_VERSION}")
+# It runs once, and optimizing it takes longer than all that it could save.
+set_source_files_properties(text/command_line.cc PROPERTIES COMPILE_OPTIONS -O0)
+
+tocsin_protos(tocsin_configuration ${CMAKE_CURRENT_SOURCE_DIR}/tocsind configuration.proto)
+target_link_libraries(tocsin_configuration PUBLIC tocsin_messages)
+add_executable(tocsind tocsind/daemon.cc tocsind/main.cc tocsind/options.cc)
+target_link_libraries(tocsind
+  PRIVATE tocsin_configuration tocsin_drivers tocsin_grpc_server tocsin_mb2c tocsin_text)
 
 add_subdirectory(lab/bmsc)

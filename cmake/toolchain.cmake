@@ -46,3 +46,9 @@ endif()
 if(TOCSIN_FUZZ)
   add_compile_options(-fsanitize=fuzzer-no-link)
 endif()
+
+# Compiles a target's sources a batch at a time. Most of the time for a file that uses protobuf or
+# GoogleTest goes into their headers, which a batch pays for once, in the build and in clang-tidy.
+function(tocsin_batch size)
+  set_target_properties(${ARGN} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE ${size})
+endfunction()

@@ -13,15 +13,26 @@ target_link_libraries(tocsin_runtime
 
 add_subdirectory(mb2c)
 
+add_library(tocsin_api STATIC api/methods.cc api/unix_socket.cc)
+target_link_libraries(tocsin_api PUBLIC tocsin_messages tocsin_runtime)
+
+pkg_check_modules(grpc REQUIRED IMPORTED_TARGET grpc++)
+add_library(tocsin_grpc_client STATIC api/client.cc)
+target_link_libraries(tocsin_grpc_client PUBLIC tocsin_api PRIVATE PkgConfig::grpc)
+add_library(tocsin_grpc_server STATIC api/grpc_server.cc api/watch_stream.cc)
+target_link_libraries(tocsin_grpc_server PUBLIC tocsin_control PRIVATE grpc++_reflection PkgConfig::grpc)
+
 # The procedures. They know neither gRPC nor Diameter.
 add_library(tocsin_control STATIC
   affiliation/affiliations.cc
+  api/dispatcher.cc
   calls/admission.cc
   calls/attendance.cc
   calls/call_queries.cc
   calls/calls.cc
   calls/roster.cc
   calls/short_data.cc
+  core.cc
   groups/configuration.cc
   groups/groups.cc
   groups/references.cc
@@ -58,5 +69,6 @@ add_library(tocsin_control STATIC
   sessions/sessions.cc
   store/sqlite_store.cc)
 target_link_libraries(tocsin_control
-  PUBLIC tocsin_runtime tocsin_records
+  PUBLIC tocsin_runtime tocsin_records tocsin_api
   PRIVATE OpenSSL::Crypto PkgConfig::sofia SQLite::SQLite3)
+tocsin_batch(11 tocsin_control tocsin_grpc_server)

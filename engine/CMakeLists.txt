@@ -32,3 +32,4 @@ add_library(tocsin_engine STATIC
 target_link_libraries(tocsin_engine
   PUBLIC absl::flat_hash_map absl::inlined_vector absl::node_hash_map absl::strings
   PRIVATE Boost::headers OpenSSL::Crypto ZLIB::ZLIB)
+tocsin_batch(20 tocsin_engine)

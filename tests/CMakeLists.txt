@@ -19,6 +19,7 @@ function(tocsin_test name)
 endfunction()
 
 add_library(tocsin_test_support STATIC support/scenario.cc support/transcript.cc support/virtual_plane.cc)
+tocsin_batch(8 tocsin_test_support)
 target_compile_options(tocsin_test_support PRIVATE -O1)
 target_link_libraries(tocsin_test_support PUBLIC tocsin_engine tocsin_process)
 

@@ -74,12 +74,14 @@ Roster::Roster(Runtime& runtime, const Groups& groups, const SessionTable& sessi
 
 absl::Status Roster::restore() {
   TRY(ids_.restore());
-  TRY(runtime_.journal.load<stored::Call>("call/", [this](stored::Call record) {
-    if (!record.call().group_id().empty()) TRY(groups_.known(record.call().group_id()));
-    insert(std::move(*record.mutable_call()));
-    return absl::OkStatus();
-  }));
+  TRY(runtime_.journal.load<stored::Call>("call/", std::bind_front(&Roster::restore_call, this)));
   return restore_participants();
+}
+
+absl::Status Roster::restore_call(stored::Call record) {
+  if (!record.call().group_id().empty()) TRY(groups_.known(record.call().group_id()));
+  insert(std::move(*record.mutable_call()));
+  return absl::OkStatus();
 }
 
 // They come back with no rights, which Attendance then works out afresh.

@@ -63,6 +63,7 @@ class Roster {
   void drop(Call& call, const Session& session, engine::RemoveParticipant command);
   void store(const Call& call);
   void store(const Call& call, SessionId session);
+  absl::Status restore_call(stored::Call record);
   absl::Status restore_participants();
 
   Runtime& runtime_;

@@ -3,7 +3,7 @@
 namespace tocsin::control {
 namespace {
 
-std::string key_of(const ClientId& client) { return "location/" + client.key(); }
+std::string location_key(const ClientId& client) { return "location/" + client.key(); }
 
 }  // namespace
 
@@ -25,7 +25,7 @@ Locations::Locations(Runtime& runtime, const Users& users, Clients& clients, con
   clients.logged_off.connect([this](const ClientId& gone, const std::string& /*reason*/) {
     for (const ClientId& client : located_clients_of(gone.user)) {
       if (!gone.includes(client.name)) continue;
-      runtime_.journal.erase(key_of(client));
+      runtime_.journal.erase(location_key(client));
       set(client, nullptr);
     }
   });
@@ -53,7 +53,7 @@ absl::Status Locations::report(const v1::ReportLocationRequest& request) {
   }
   record.set_user_id(client.user.str());
   record.set_client_id(client.name);
-  runtime_.journal.put(key_of(client), record);
+  runtime_.journal.put(location_key(client), record);
   set(client, &location);
   return absl::OkStatus();
 }

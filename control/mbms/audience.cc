@@ -3,7 +3,7 @@
 namespace tocsin::control {
 namespace {
 
-std::string key_of(const ClientId& client) { return "listener/" + client.key(); }
+std::string listener_key(const ClientId& client) { return "listener/" + client.key(); }
 
 }  // namespace
 
@@ -104,7 +104,7 @@ void Audience::set(const ClientId& client, const Listener& after) {
   if (before == after || (before.bearers.empty() && after.bearers.empty())) return;
   if (after.bearers.empty()) {
     listeners_.erase(client);
-    runtime_.journal.erase(key_of(client));
+    runtime_.journal.erase(listener_key(client));
   } else {
     listeners_[client] = after;
     stored::Listener record;
@@ -113,7 +113,7 @@ void Audience::set(const ClientId& client, const Listener& after) {
     for (const Bearer::Id id : after.bearers) record.add_bearer_names(bearers_[id].name());
     record.set_multicast_only(after.multicast_only);
     record.set_via_relay(after.via_relay);
-    runtime_.journal.put(key_of(client), record);
+    runtime_.journal.put(listener_key(client), record);
   }
   for (const Bearer::Id id : before.bearers) {
     if (contains(after.bearers, id)) continue;

@@ -11,7 +11,8 @@ std::string key_of(const Bearer& bearer) { return "bearer/" + bearer.name(); }
 
 // Both ranges are for use inside one organization (RFC 2365, RFC 4291).
 IpAddress default_group(std::size_t number, bool v4) {
-  return *IpAddress::parse(v4 ? fmt::format("239.192.{}.{}", number >> 8, number & 0xff) : fmt::format("ff15::{:x}", number));
+  return *IpAddress::parse(v4 ? fmt::format("239.192.{}.{}", number >> 8, number & 0xff)
+                              : fmt::format("ff15::{:x}", number));
 }
 
 }  // namespace
@@ -19,7 +20,8 @@ IpAddress default_group(std::size_t number, bool v4) {
 absl::Status Bearers::restore() {
   TRY(supply_.restore());
   return runtime_.journal.load<stored::Bearer>("bearer/", [this](stored::Bearer record) {
-    TRY(at("the stored bearer " + record.configuration().name(), normalized(record.configuration(), local_).status()));
+    TRY(at("the stored bearer " + record.configuration().name(),
+           normalized(record.configuration(), local_).status()));
     Bearer& bearer = insert(std::move(record));
     if (bearer.record.has_key()) bearer.key = keys_.use(bearer.record.key());
     activate(bearer, nullptr);
@@ -27,36 +29,59 @@ absl::Status Bearers::restore() {
   });
 }
 
-absl::StatusOr<v1::BearerConfiguration> Bearers::check(const v1::BearerConfiguration& given, Mode mode) const {
+absl::Status Bearers::start(const std::vector<v1::BearerConfiguration>& configured) {
+  for (auto next = bearers_.begin(); next != bearers_.end();) {
+    const Bearer& bearer = next++->second;
+    const auto is_same = [&](const v1::BearerConfiguration& one) {
+      return one.name() == bearer.name();
+    };
+    if (bearer.record.configured() && std::ranges::none_of(configured, is_same)) erase(bearer);
+  }
+  for (const v1::BearerConfiguration& configuration : configured) {
+    TRY(at("bearer " + configuration.name(), put(configuration, Mode::kConfigured).status()));
+  }
+  supply_.start(*this);
+  return absl::OkStatus();
+}
+
+absl::StatusOr<v1::BearerConfiguration> Bearers::check(const v1::BearerConfiguration& given,
+                                                       Mode mode) const {
   TRY_VALUE(configuration, normalized(given, local_));
   const std::string& name = configuration.name();
   const Bearer* existing = find(name);
   if (name.starts_with(kDynamicPrefix) != (mode == Mode::kDynamic)) {
-    return invalid("names that begin with \"{}\" are for the bearers that the server sets up", kDynamicPrefix);
+    return invalid("names that begin with \"{}\" are for the bearers that the server sets up",
+                   kDynamicPrefix);
   }
   if (existing == nullptr && mode == Mode::kUpdate) return not_found("there is no bearer {}", name);
-  if (existing == nullptr && bearers_.size() >= kMaxBearers) return exhausted("there are {} bearers, which is the limit", kMaxBearers);
+  if (existing == nullptr && bearers_.size() >= kMaxBearers)
+    return exhausted("there are {} bearers, which is the limit", kMaxBearers);
   TRY(check_among_others(configuration, existing));
-  if (existing != nullptr && mode == Mode::kCreate && !equal(configuration, existing->configuration())) {
+  if (existing != nullptr && mode == Mode::kCreate &&
+      !equal(configuration, existing->configuration())) {
     return already_exists("bearer {} exists, with other settings", name);
   }
   if (configuration.tmgi().empty()) TRY(supply_.check(request_for(configuration)));
   return configuration;
 }
 
-absl::Status Bearers::check_among_others(v1::BearerConfiguration& configuration, const Bearer* existing) const {
+absl::Status Bearers::check_among_others(v1::BearerConfiguration& configuration,
+                                         const Bearer* existing) const {
   const std::optional<Tmgi> tmgi = Tmgi::parse(configuration.tmgi());
   if (const Bearer* other = tmgi ? find(*tmgi) : nullptr; other != nullptr && other != existing) {
     return already_exists("{} is the TMGI of bearer {}", configuration.tmgi(), other->name());
   }
-  if (configuration.multicast().empty() && existing != nullptr) configuration.set_multicast(existing->multicast.to_string());
+  if (configuration.multicast().empty() && existing != nullptr)
+    configuration.set_multicast(existing->multicast.to_string());
   for (std::size_t number = 1; configuration.multicast().empty(); ++number) {
     const IpAddress group = default_group(number, local_.v4.has_value());
-    if (!by_group_.contains(group)) configuration.set_multicast(Endpoint{group, kDefaultPort}.to_string());
+    if (!by_group_.contains(group))
+      configuration.set_multicast(Endpoint{group, kDefaultPort}.to_string());
   }
   const auto other = by_group_.find(Endpoint::parse(configuration.multicast())->ip);
   if (other == by_group_.end() || other->second == existing) return absl::OkStatus();
-  return already_exists("{} is the multicast address of bearer {}", other->first.to_string(), other->second->name());
+  return already_exists("{} is the multicast address of bearer {}", other->first.to_string(),
+                        other->second->name());
 }
 
 absl::StatusOr<const Bearer*> Bearers::put(const v1::BearerConfiguration& given, Mode mode) {
@@ -76,6 +101,7 @@ absl::StatusOr<const Bearer*> Bearers::put(const v1::BearerConfiguration& given,
   }
   *record.mutable_configuration() = std::move(configuration);
   record.set_dynamic(mode == Mode::kDynamic);
+  if (mode == Mode::kConfigured) record.set_configured(true);
   Bearer& bearer = insert(std::move(record));
   activate(bearer, before ? &*before : nullptr);
   store(bearer);
@@ -144,7 +170,8 @@ const Bearer* Bearers::awaiting(const Tmgi& tmgi) const {
 
 absl::StatusOr<const Bearer*> Bearers::known(const std::string& text) const {
   const Bearer* bearer = find(text);
-  if (const std::optional<Tmgi> tmgi = Tmgi::parse(text); tmgi && bearer == nullptr) bearer = find(*tmgi);
+  if (const std::optional<Tmgi> tmgi = Tmgi::parse(text); tmgi && bearer == nullptr)
+    bearer = find(*tmgi);
   if (bearer == nullptr) return not_found("there is no bearer {}", excerpt(text));
   return bearer;
 }
@@ -167,7 +194,9 @@ void Bearers::bearer_up(const std::string& name, const mb2c::ActiveBearer& activ
     return bearer_down(name, fmt::format("the BM-SC gave it the TMGI of bearer {}", other->name()));
   }
   if (!local_.towards(active.mb2u.ip) || local_.owns(active.mb2u)) {
-    return bearer_down(name, fmt::format("the server cannot send to {}, which the BM-SC gave for MB2-U", active.mb2u.to_string()));
+    return bearer_down(name,
+                       fmt::format("the server cannot send to {}, which the BM-SC gave for MB2-U",
+                                   active.mb2u.to_string()));
   }
   if (bearer.tmgi && bearer.tmgi != active.tmgi) take_down(bearer, false);
   const bool was_up = bearer.tmgi.has_value();

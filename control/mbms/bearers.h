@@ -12,16 +12,18 @@ class Bearers final : private mb2c::BearerSupply::Observer {
   // The names of dynamic bearers begin so, and no others' may.
   static constexpr std::string_view kDynamicPrefix = "dynamic-";
 
-  Bearers(Runtime& runtime, const engine::LocalAddresses& local, Keys& keys, mb2c::BearerSupply& supply)
+  Bearers(Runtime& runtime, const engine::LocalAddresses& local, Keys& keys,
+          mb2c::BearerSupply& supply)
       : runtime_(runtime), local_(local), keys_(keys), supply_(supply) {}
 
   absl::Status restore();
-  // Ends the start-up: from here on the BM-SCs are asked for bearers.
-  void start() { supply_.start(*this); }
+  // Ends the start-up with the bearers of the configuration file. From here on BM-SCs are asked.
+  absl::Status start(const std::vector<v1::BearerConfiguration>& configured);
 
-  enum class Mode : std::uint8_t { kCreate, kUpdate, kEither, kDynamic };
+  enum class Mode : std::uint8_t { kCreate, kUpdate, kEither, kConfigured, kDynamic };
   // The configuration as `put` would store it.
-  absl::StatusOr<v1::BearerConfiguration> check(const v1::BearerConfiguration& given, Mode mode) const;
+  absl::StatusOr<v1::BearerConfiguration> check(const v1::BearerConfiguration& given,
+                                                Mode mode) const;
   absl::StatusOr<const Bearer*> put(const v1::BearerConfiguration& given, Mode mode);
   absl::Status remove(const v1::DeleteBearerRequest& request);
   void erase(const Bearer& bearer);
@@ -54,7 +56,8 @@ class Bearers final : private mb2c::BearerSupply::Observer {
   void bearer_up(const std::string& name, const mb2c::ActiveBearer& active) override;
   void bearer_down(const std::string& name, const std::string& reason) override;
 
-  absl::Status check_among_others(v1::BearerConfiguration& configuration, const Bearer* existing) const;
+  absl::Status check_among_others(v1::BearerConfiguration& configuration,
+                                  const Bearer* existing) const;
   Bearer& insert(stored::Bearer record);
   void index(const Bearer& bearer, bool present);
   void activate(Bearer& bearer, const v1::BearerConfiguration* before);

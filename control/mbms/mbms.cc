@@ -20,11 +20,11 @@ absl::Status Mbms::restore() {
   return audience.restore();
 }
 
-void Mbms::start() {
+absl::Status Mbms::start(const std::vector<v1::BearerConfiguration>& configured) {
   announcer.start();
   suspension.start();
   crowds.start();
-  bearers.start();
+  return bearers.start(configured);
 }
 
 absl::StatusOr<v1::Bearer> Mbms::create(const v1::CreateBearerRequest& request) {
@@ -43,9 +43,10 @@ absl::StatusOr<v1::Bearer> Mbms::get(const v1::GetBearerRequest& request) const 
 }
 
 absl::StatusOr<v1::ListBearersResponse> Mbms::list(const v1::ListBearersRequest& request) const {
-  return paginate<v1::ListBearersResponse>(request, bearers.all(), [this](auto& response, const auto&, const Bearer& bearer) {
-    *response.add_bearers() = describe(bearer, false);
-  });
+  return paginate<v1::ListBearersResponse>(
+      request, bearers.all(), [this](auto& response, const auto&, const Bearer& bearer) {
+        *response.add_bearers() = describe(bearer, false);
+      });
 }
 
 v1::Bearer Mbms::describe(const Bearer& bearer, bool with_subchannels) const {
@@ -59,8 +60,8 @@ v1::Bearer Mbms::describe(const Bearer& bearer, bool with_subchannels) const {
   view.set_bmsc(bearer.bmsc);
   const std::set<ClientId>& listeners = audience.of(bearer);
   view.set_listener_count(static_cast<std::uint32_t>(listeners.size()));
-  view.set_multicast_only_listener_count(static_cast<std::uint32_t>(
-      std::ranges::count_if(listeners, [this](const ClientId& client) { return audience.of(client).multicast_only; })));
+  view.set_multicast_only_listener_count(static_cast<std::uint32_t>(std::ranges::count_if(
+      listeners, [this](const ClientId& client) { return audience.of(client).multicast_only; })));
   view.set_suspension_reporter_count(static_cast<std::uint32_t>(suspension.reporter_count(bearer)));
   view.set_unacknowledged_count(static_cast<std::uint32_t>(announcer.unacknowledged(bearer)));
   placement.describe(bearer, with_subchannels, view);

@@ -26,7 +26,7 @@ struct Mbms {
   Mbms(const Dependencies& on, const engine::LocalAddresses& local, const CrowdOptions& options);
 
   absl::Status restore();
-  void start();
+  absl::Status start(const std::vector<v1::BearerConfiguration>& configured);
 
   absl::StatusOr<v1::Bearer> create(const v1::CreateBearerRequest& request);
   absl::StatusOr<v1::Bearer> update(const v1::UpdateBearerRequest& request);

@@ -3,7 +3,7 @@
 namespace tocsin::control {
 namespace {
 
-std::string key_of(const GroupId& group) { return "group-key/" + group.str(); }
+std::string record_key(const GroupId& group) { return "group-key/" + group.str(); }
 
 }  // namespace
 
@@ -42,7 +42,7 @@ absl::Status MulticastKeys::set(const v1::SetMulticastKeyRequest& request) {
     stored::GroupKey record;
     record.set_group_id(group->id.str());
     *record.mutable_key() = request.key();
-    runtime_.journal.put(key_of(group->id), record);
+    runtime_.journal.put(record_key(group->id), record);
   } else {
     erase(group->id);
   }
@@ -56,7 +56,7 @@ std::shared_ptr<engine::SrtcpContext> MulticastKeys::of(const GroupId& group) co
 }
 
 void MulticastKeys::erase(const GroupId& group) {
-  if (by_group_.erase(group) != 0) runtime_.journal.erase(key_of(group));
+  if (by_group_.erase(group) != 0) runtime_.journal.erase(record_key(group));
 }
 
 }  // namespace tocsin::control

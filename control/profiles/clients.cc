@@ -3,7 +3,7 @@
 namespace tocsin::control {
 namespace {
 
-std::string key_of(const ClientId& client) { return "client/" + client.key(); }
+std::string client_key(const ClientId& client) { return "client/" + client.key(); }
 
 v1::Client describe(const ClientId& client, std::uint32_t profile_index) {
   v1::Client described;
@@ -84,7 +84,7 @@ absl::StatusOr<v1::Client> Clients::activate(const ClientId& client, std::uint32
   }
   selections[client.name] = profile_index;
   const v1::Client record = describe(client, profile_index);
-  runtime_.journal.put(key_of(client), record);
+  runtime_.journal.put(client_key(client), record);
   rights_changed(client.user);
   activated(client);
   return record;
@@ -94,7 +94,7 @@ void Clients::log_off(const ClientId& clients, const std::string& reason) {
   if (const auto found = selections_.find(clients.user); found != selections_.end()) {
     std::erase_if(found->second, [&](const auto& selection) {
       if (!clients.includes(selection.first)) return false;
-      runtime_.journal.erase(key_of({clients.user, selection.first}));
+      runtime_.journal.erase(client_key({clients.user, selection.first}));
       return true;
     });
     if (found->second.empty()) selections_.erase(found);

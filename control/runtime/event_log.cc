@@ -10,10 +10,21 @@ namespace tocsin::control {
 namespace {
 
 bool concerns(const ClientId& recipient, const ClientId& watched) {
-  return recipient.user == watched.user && (recipient.name.empty() || watched.includes(recipient.name));
+  return recipient.user == watched.user &&
+         (recipient.name.empty() || watched.includes(recipient.name));
 }
 
 }  // namespace
+
+v1::Event LoggedEvent::with_recipients() const {
+  v1::Event addressed = event;
+  for (const ClientId& client : recipients) {
+    v1::Recipient& recipient = *addressed.add_recipients();
+    recipient.set_user_id(client.user.str());
+    recipient.set_client_id(client.name);
+  }
+  return addressed;
+}
 
 EventLog::EventLog(Scheduler& scheduler, Journal& journal)
     : scheduler_(scheduler),

@@ -19,6 +19,9 @@ struct LoggedEvent {
   v1::Event event;  // without its recipients
   Recipients recipients;
   std::size_t bytes = 0;  // about what it takes of memory
+
+  // As those who watch all events get it.
+  v1::Event with_recipients() const;
 };
 
 class EventLog {

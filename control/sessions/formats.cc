@@ -15,7 +15,7 @@ std::string canonical_encoding(const std::string& encoding) {
   return canonical;
 }
 
-std::string name_of(const v1::MediaFormat& format) {
+std::string encoding_name(const v1::MediaFormat& format) {
   return absl::AsciiStrToLower(format.encoding().substr(0, format.encoding().find('/')));
 }
 
@@ -59,7 +59,7 @@ engine::PayloadMap payload_map_of(const Formats& formats) {
 
 bool is_auxiliary(const v1::MediaFormat& format) {
   return contains(std::array{"telephone-event", "cn", "red", "rtx", "ulpfec", "flexfec"},
-                  name_of(format));
+                  encoding_name(format));
 }
 
 bool is_named(const v1::MediaFormat& format, std::string_view name) {

@@ -6,3 +6,4 @@ target_link_libraries(tocsin_engine_rig PUBLIC tocsin_test_support)
 tocsin_test(engine_tests
   SOURCES floor_test.cc media_test.cc session_test.cc
   LIBRARIES tocsin_engine_rig PkgConfig::libsrtp2 rapidcheck)
+tocsin_batch(8 engine_tests)

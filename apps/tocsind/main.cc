@@ -1,0 +1,52 @@
+#include <iostream>
+
+#include "apps/text/command_line.h"
+#include "apps/tocsind/daemon.h"
+
+namespace {
+
+using tocsin::text::Arity;
+
+struct Flag {
+  tocsin::text::Parameter parameter;
+  const char* key;  // of the configuration, which it overrides
+};
+
+const std::vector<Flag> kFlags{
+    {{"--api", "Where the API listens: unix:PATH, or ADDRESS:PORT", Arity::kMany}, "api.listen"},
+    {{"--state", "The folder for the state; by default ~/.local/state/tocsin"}, "state"},
+    {{"--media", "The address for media, one of each family; by default 127.0.0.1", Arity::kMany},
+     "media.addresses"},
+    {{"--media-port", "The UDP port for media; by default 5004"}, "media.media_port"},
+    {{"--floor-port", "The UDP port for floor control; by default 5006"}, "media.floor_port"},
+    {{"--driver", "uring (the default), socket or dpdk"}, "media.driver"},
+    {{"--workers", "The number of media threads; by default 1"}, "media.workers"},
+};
+
+absl::Status run(const tocsin::text::Values& values) {
+  tocsin::daemon::Invocation invocation{.configuration_file = values.one("--config"),
+                                        .check_only = values.has("--check"),
+                                        .drop_stale_sessions = values.has("--drop-stale-sessions")};
+  for (const Flag& flag : kFlags) {
+    if (values.has(flag.parameter.name))
+      invocation.overrides.emplace_back(flag.key, values.all(flag.parameter.name));
+  }
+  absl::Status status = tocsin::daemon::run(invocation);
+  if (status.ok() && invocation.check_only) std::cout << "The configuration is valid.\n";
+  return status;
+}
+
+}  // namespace
+
+int main(int argc, char** argv) {
+  tocsin::text::Command command{
+      .help = "Tocsin's media server. It needs no configuration file and no privileges.",
+      .parameters = {{"--config", "A TOML file, as in configs/tocsind.toml"},
+                     {"--check", "Check the configuration, and exit", Arity::kFlag},
+                     {"--drop-stale-sessions",
+                      "Release stored sessions that know the server by another address",
+                      Arity::kFlag}},
+      .run = run};
+  for (const Flag& flag : kFlags) command.parameters.push_back(flag.parameter);
+  return tocsin::text::run_program("tocsind", command, {}, argc, argv);
+}

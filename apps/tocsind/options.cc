@@ -1,0 +1,233 @@
+#include "apps/tocsind/options.h"
+
+#include <charconv>
+
+#include "control/api/unix_socket.h"
+#include "control/mbms/qci.h"
+
+namespace tocsin::daemon {
+namespace {
+
+using control::excerpt;
+using control::invalid;
+using std::chrono::milliseconds;
+
+// Reads the keys of one table, and keeps the first error of all tables.
+class Table {
+ public:
+  Table(const text::Message& message, std::string name, const text::Places& places,
+        absl::Status& status)
+      : message_(message), prefix_(std::move(name) + "."), places_(places), status_(status) {}
+
+  void check(const std::string& key, const absl::Status& status) {
+    status_.Update(places_.blame(prefix_ + key, status));
+  }
+
+  // Leaves the default in `value` if the key is not there.
+  template <typename Value, typename Unit = Value>
+  void number(const char* key, Value& value, std::uint32_t least, std::uint32_t most) {
+    const text::Field* field = message_.GetDescriptor()->FindFieldByName(key);
+    if (!message_.GetReflection()->HasField(message_, field)) return;
+    const std::uint32_t given = message_.GetReflection()->GetUInt32(message_, field);
+    check(key, control::check_range("it", given, least, most));
+    value = static_cast<Unit>(given);
+  }
+
+  void interval(const char* key, Duration& value, std::uint32_t least = 10,
+                std::uint32_t most = 60'000) {
+    number<Duration, milliseconds>(key, value, least, most);
+  }
+
+  std::optional<IpAddress> address(const char* key, const std::string& text) {
+    if (text.empty()) return std::nullopt;
+    const std::optional<IpAddress> parsed = IpAddress::parse(text);
+    if (!parsed || !parsed->is_unicast()) {
+      check(key, invalid("{} is not the IP address of one host, such as 192.0.2.1", excerpt(text)));
+    }
+    return parsed;
+  }
+
+ private:
+  const text::Message& message_;
+  std::string prefix_;
+  const text::Places& places_;
+  absl::Status& status_;
+};
+
+void read_api(const configuration::Api& given, Table table, api::ServerOptions& options) {
+  options.listen.assign(given.listen().begin(), given.listen().end());
+  if (options.listen.empty()) options.listen.push_back(api::default_address());
+  options.allow_insecure_network = given.allow_insecure_network();
+  if (const std::string& mode = given.socket_mode(); !mode.empty()) {
+    const char* end = mode.data() + mode.size();
+    if (std::from_chars(mode.data(), end, options.socket_mode, 8).ptr != end ||
+        options.socket_mode > 0777) {
+      table.check("socket_mode",
+                  invalid("{} is not an octal mode such as \"0660\"", excerpt(mode)));
+    }
+  }
+  table.check("listen", api::GrpcServer::check(options));
+}
+
+void read_media(const configuration::Media& given, Table table, Options& options) {
+  const std::optional<drivers::Driver> driver =
+      drivers::parse_driver(given.driver().empty() ? "uring" : given.driver());
+  if (!driver)
+    table.check("driver", invalid("{} is not uring, socket or dpdk", excerpt(given.driver())));
+  options.driver.driver = driver.value_or(drivers::Driver::kUring);
+  options.driver.cpus.assign(given.cpus().begin(), given.cpus().end());
+  options.workers = static_cast<WorkerIndex>(std::clamp<int>(given.cpus_size(), 1, kMaxWorkers));
+  table.number("workers", options.workers, 1, kMaxWorkers);
+
+  engine::LocalAddresses& local = options.engine.local;
+  for (const std::string& text : given.addresses()) {
+    const std::optional<IpAddress> address = table.address("addresses", text.empty() ? " " : text);
+    if (!address) continue;
+    if (local.towards(*address))
+      table.check("addresses", invalid("give at most one address of each family"));
+    (address->is_v4() ? local.v4 : local.v6) = address;
+  }
+  if (given.addresses().empty()) local.v4 = IpAddress::parse("127.0.0.1");
+  table.number("media_port", local.media_port, 1, 65535);
+  table.number("floor_port", local.floor_port, 1, 65535);
+  if (local.media_port == local.floor_port)
+    table.check("floor_port", invalid("it is the same as media_port"));
+}
+
+void read_dpdk(const configuration::Dpdk& given, Table table, drivers::DpdkOptions& options) {
+  options.device = given.device();
+  options.eal_arguments.assign(given.eal_arguments().begin(), given.eal_arguments().end());
+  if (given.has_hugepages()) options.hugepages = given.hugepages();
+  table.number("prefix_length_v4", options.prefix_length_v4, 1, 32);
+  table.number("prefix_length_v6", options.prefix_length_v6, 1, 128);
+  options.gateway_v4 = table.address("gateway_v4", given.gateway_v4());
+  options.gateway_v6 = table.address("gateway_v6", given.gateway_v6());
+  table.number<std::optional<std::uint16_t>, std::uint16_t>("vlan", options.vlan, 1, 4094);
+  table.number("mtu", options.mtu, 576, 9000);
+}
+
+void read_dscp(Table table, engine::Dscp& dscp) {
+  table.number("audio", dscp.audio, 0, 63);
+  table.number("video", dscp.video, 0, 63);
+  table.number("control", dscp.control, 0, 63);
+  table.number("emergency", dscp.emergency, 0, 63);
+}
+
+void read_timers(Table table, engine::Timers& timers) {
+  const auto repetition = [&](const char* timer, const char* counter, engine::Repetition& value) {
+    table.interval(timer, value.interval);
+    table.number(counter, value.sends, 1, 100);
+  };
+  table.interval("t1_ms", timers.end_of_media);
+  table.interval("t3_ms", timers.stop_talking_grace, 0);
+  repetition("t7_ms", "c7", timers.floor_idle);
+  table.interval("t8_ms", timers.floor_revoke.interval);
+  repetition("t20_ms", "c20", timers.floor_granted);
+  table.interval("t15_ms", timers.conversation, 100, 86'400'000);
+  table.interval("t16_ms", timers.map_group);
+  repetition("t17_ms", "c17", timers.unmap_group);
+  repetition("t55_ms", "c55", timers.connect);
+  repetition("t56_ms", "c56", timers.disconnect);
+}
+
+void read_mbms(Table table, Options& options) {
+  control::CrowdOptions& crowds = options.core.crowds;
+  table.interval("overlap_ms", options.engine.timers.overlap, 0);
+  table.number("dynamic_threshold", crowds.threshold, 0, control::kMaxMembers);
+  crowds.release_threshold = (crowds.threshold + 1) / 2;
+  table.number("dynamic_release_threshold", crowds.release_threshold, 1,
+               std::max(crowds.threshold, 1U));
+  table.number("dynamic_hold_seconds", crowds.hold, 0, 86400);
+  table.number("dynamic_max_bearers", crowds.max_bearers, 1, control::Bearers::kMaxBearers);
+  table.number("dynamic_qci", crowds.qci, 1, 255);
+  table.check("dynamic_qci", control::check_qci(crowds.qci));
+  table.number("dynamic_bits_per_second", crowds.bits_per_second, 1000, 1'000'000'000);
+}
+
+void read_mb2c(const configuration::Mb2c& given, Table table, control::mb2c::Options& options) {
+  if (given.has_origin_host()) options.origin_host = given.origin_host();
+  if (given.has_origin_realm()) options.origin_realm = given.origin_realm();
+  options.tls_certificate = given.tls_certificate();
+  options.tls_key = given.tls_key();
+  options.tls_ca = given.tls_ca();
+  table.number("heartbeat_interval_ms", options.heartbeat_interval, 10, 3'600'000);
+  table.number("heartbeat_misses", options.heartbeat_misses, 1, 100);
+  table.number("request_timeout_ms", options.request_timeout, 10, 60'000);
+  table.number("feature_mask", options.feature_mask, 0, UINT32_MAX);
+  for (const configuration::Bmsc& bmsc : given.bmsc()) {
+    const std::string key = fmt::format("bmsc.{}.", options.bmsc.size() + 1);
+    const std::optional<Endpoint> endpoint = Endpoint::parse(bmsc.endpoint());
+    if (!endpoint)
+      table.check(key + "endpoint",
+                  invalid("{} is not an IP address and a port", excerpt(bmsc.endpoint())));
+    control::mb2c::BmscOptions& added = options.bmsc.emplace_back(
+        control::mb2c::BmscOptions{.name = bmsc.name(),
+                                   .host = bmsc.host(),
+                                   .endpoint = endpoint.value_or(Endpoint()),
+                                   .tls = bmsc.tls(),
+                                   .relay = bmsc.relay()});
+    if (bmsc.has_realm()) added.realm = bmsc.realm();
+    for (const std::uint32_t area : bmsc.service_areas()) {
+      table.check(key + "service_areas", control::check_range("each", area, 0, 65535));
+      added.service_areas.push_back(static_cast<std::uint16_t>(area));
+    }
+  }
+}
+
+absl::Status read_bearers(const configuration::File& file, const text::Places& places,
+                          Options& options) {
+  std::set<std::string> taken;
+  for (const v1::BearerConfiguration& given : file.bearer()) {
+    const std::string key = fmt::format("bearer.{}", options.core.bearers.size() + 1);
+    const absl::StatusOr<v1::BearerConfiguration> bearer =
+        control::normalized(given, options.engine.local);
+    TRY(places.blame(key, bearer.status()));
+    if (bearer->tmgi().empty() && options.mb2c.bmsc.empty()) {
+      return places.blame(key,
+                          invalid("it has no tmgi, and there is no [[mb2c.bmsc]] to ask for one"));
+    }
+    for (const std::string& mark : std::set{bearer->name(), bearer->tmgi()}) {
+      if (!mark.empty() && !taken.insert(mark).second)
+        return places.blame(key, invalid("another bearer has {} too", mark));
+    }
+    options.core.bearers.push_back(*bearer);
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::StatusOr<Options> options_of(const configuration::File& file, const text::Places& places) {
+  Options options;
+  options.state =
+      file.state().empty() ? api::default_state_folder() : std::filesystem::path(file.state());
+  if (!file.log_level().empty()) {
+    if (!control::contains(std::array{"debug", "info", "warning", "error"}, file.log_level())) {
+      return places.blame("log_level", invalid("{} is not debug, info, warning or error",
+                                               excerpt(file.log_level())));
+    }
+    options.log_level = spdlog::level::from_str(file.log_level());
+  }
+  absl::Status status;
+  const auto table = [&](const text::Message& message, const char* name) {
+    return Table(message, name, places, status);
+  };
+  read_api(file.api(), table(file.api(), "api"), options.api);
+  read_media(file.media(), table(file.media(), "media"), options);
+  read_dpdk(file.dpdk(), table(file.dpdk(), "dpdk"), options.driver.dpdk);
+  read_dscp(table(file.dscp(), "dscp"), options.engine.dscp);
+  read_timers(table(file.timers(), "timers"), options.engine.timers);
+  table(file.sessions(), "sessions")
+      .number("idle_timeout_seconds", options.core.sessions.idle_timeout, 0, 7 * 86400);
+  read_mbms(table(file.mbms(), "mbms"), options);
+  read_mb2c(file.mb2c(), table(file.mb2c(), "mb2c"), options.mb2c);
+  TRY(status);
+  options.core.local = options.engine.local;
+  TRY(places.blame("media",
+                   drivers::check_options(options.driver, options.engine, options.workers)));
+  TRY(places.blame("mb2c", control::mb2c::check_options(options.mb2c)));
+  TRY(read_bearers(file, places, options));
+  return options;
+}
+
+}  // namespace tocsin::daemon

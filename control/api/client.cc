@@ -1,0 +1,106 @@
+#include "control/api/client.h"
+
+#include <grpcpp/create_channel.h>
+#include <grpcpp/impl/codegen/client_unary_call.h>
+#include <grpcpp/impl/codegen/proto_utils.h>
+#include <grpcpp/support/client_callback.h>
+#include <grpcpp/support/sync_stream.h>
+
+#include <optional>
+
+namespace tocsin::api {
+namespace {
+
+using grpc::internal::RpcMethod;
+
+absl::Status from_grpc(const grpc::Status& status, const std::string& address) {
+  const std::string& text = status.error_message();
+  if (status.error_code() == grpc::UNAVAILABLE && text.starts_with("failed to connect")) {
+    return absl::UnavailableError(
+        "no server answers at " + address + " (" + text.substr(text.rfind(": ") + 2) +
+        "): is tocsind running? --api or TOCSIN_API gives another address");
+  }
+  return {static_cast<absl::StatusCode>(status.error_code()), text};
+}
+
+// What must live as long as a call.
+struct Exchange {
+  Exchange(const Message& request, std::optional<std::chrono::seconds> timeout)
+      : path(path_of(method_of(request))),
+        method(path.c_str(), timeout ? RpcMethod::NORMAL_RPC : RpcMethod::SERVER_STREAMING) {
+    if (timeout) context.set_deadline(std::chrono::system_clock::now() + *timeout);
+  }
+
+  std::string path;
+  RpcMethod method;
+  grpc::ClientContext context;
+};
+
+class ReaderStream final : public Stream {
+ public:
+  ReaderStream(std::shared_ptr<grpc::Channel> channel, const ClientOptions& options,
+               const Message& request)
+      : channel_(std::move(channel)),
+        address_(options.address),
+        exchange_(request, std::nullopt),
+        reader_(grpc::internal::ClientReaderFactory<Message>::Create(
+            channel_.get(), exchange_.method, &exchange_.context, request)) {}
+
+  ~ReaderStream() override { exchange_.context.TryCancel(); }
+
+  absl::Status read(Message& message) override {
+    if (!end_.ok() || reader_->Read(&message)) return end_;
+    end_ = from_grpc(reader_->Finish(), address_);
+    end_.Update(absl::UnavailableError("the server ended the stream"));
+    return end_;
+  }
+
+  void cancel() override { exchange_.context.TryCancel(); }
+
+ private:
+  std::shared_ptr<grpc::Channel> channel_;
+  std::string address_;
+  Exchange exchange_;
+  std::unique_ptr<grpc::ClientReader<Message>> reader_;
+  absl::Status end_;
+};
+
+}  // namespace
+
+Client::Client(ClientOptions options) : options_(std::move(options)) {
+  grpc::ChannelArguments arguments;
+  arguments.SetMaxReceiveMessageSize(-1);
+  // Otherwise a new client inherits an old one's wait before it connects again.
+  arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
+  arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
+  channel_ =
+      grpc::CreateCustomChannel(options_.address, grpc::InsecureChannelCredentials(), arguments);
+}
+
+absl::Status Client::call(const Message& request, Message& response) const {
+  Exchange exchange(request, options_.timeout);
+  return from_grpc(grpc::internal::BlockingUnaryCall(channel_.get(), exchange.method,
+                                                     &exchange.context, request, &response),
+                   options_.address);
+}
+
+absl::Status Client::call(const Message& request) const {
+  return call(request, *make_message(*method_of(request).output_type()));
+}
+
+void Client::call_async(
+    const Message& request,
+    std::function<void(const absl::Status&, const Message& response)> done) const {
+  const auto exchange = std::make_shared<Exchange>(request, options_.timeout);
+  const std::shared_ptr<Message> response = make_message(*method_of(request).output_type());
+  grpc::internal::CallbackUnaryCall(
+      channel_.get(), exchange->method, &exchange->context, &request, response.get(),
+      [exchange, response, address = options_.address, done = std::move(done)](
+          const grpc::Status& status) { done(from_grpc(status, address), *response); });
+}
+
+std::unique_ptr<Stream> Client::open(const Message& request) const {
+  return std::make_unique<ReaderStream>(channel_, options_, request);
+}
+
+}  // namespace tocsin::api

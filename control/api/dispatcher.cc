@@ -1,0 +1,165 @@
+#include "control/api/dispatcher.h"
+
+#include "control/core.h"
+
+namespace tocsin::api {
+namespace {
+
+using namespace control;
+
+Dispatcher::Result result_of(const absl::Status& status) {
+  if (!status.ok()) return status;
+  return std::make_shared<const google::protobuf::Empty>();
+}
+
+template <typename Response>
+Dispatcher::Result result_of(absl::StatusOr<Response> response) {
+  if (!response.ok()) return response.status();
+  return std::make_shared<const Response>(*std::move(response));
+}
+
+}  // namespace
+
+template <typename Request, typename Procedure>
+Dispatcher::Route& Dispatcher::add(Kind kind, Procedure procedure) {
+  return routes_[Request::descriptor()] = {
+             kind, [procedure](const Message& request) {
+               return result_of(procedure(static_cast<const Request&>(request)));
+             }};
+}
+
+template <typename Area, typename Request, typename Outcome>
+Dispatcher::Route& Dispatcher::add(Kind kind, Area& area,
+                                   Outcome (Area::*procedure)(const Request&)) {
+  return add<Request>(
+      kind, [&area, procedure](const Request& request) { return (area.*procedure)(request); });
+}
+
+template <typename Area, typename Request, typename Outcome>
+Dispatcher::Route& Dispatcher::add(const Area& area,
+                                   Outcome (Area::*procedure)(const Request&) const) {
+  return add<Request>(Kind::kRead, [&area, procedure](const Request& request) {
+    return (area.*procedure)(request);
+  });
+}
+
+Dispatcher::Dispatcher(Core& core, const std::function<void(v1::ServerStatus&)>& describe_process)
+    : core_(core) {
+  add_people();
+  add_media();
+  add_mbms();
+  add<v1::GetStatusRequest>(Kind::kRead, [&core, describe_process](const v1::GetStatusRequest&) {
+    absl::StatusOr<v1::ServerStatus> status = core.status();
+    describe_process(*status);
+    return status;
+  });
+}
+
+void Dispatcher::add_people() {
+  add(Kind::kWrite, core_.users, &Users::create);
+  add(core_.users, &Users::get);
+  add(core_.users, &Users::list);
+  add(Kind::kWrite, core_.users, &Users::update);
+  add(Kind::kWrite, core_.users, &Users::remove);
+  add(Kind::kWrite, core_.users, &Users::update_preferences);
+  add(Kind::kWrite, core_.users, &Users::preselect_profile);
+  add(Kind::kWrite, core_.clients, &Clients::select_profile);
+  add(Kind::kWrite, core_.clients, &Clients::log_on);
+  add(Kind::kUrgent, core_.clients, &Clients::log_off);
+  add(core_.clients, &Clients::list);
+
+  add(Kind::kWrite, core_.groups, &Groups::create);
+  add(core_.groups, &Groups::get);
+  add(core_.groups, &Groups::list);
+  add(Kind::kWrite, core_.groups, &Groups::update);
+  add(Kind::kWrite, core_.groups, &Groups::remove);
+  add(Kind::kWrite, core_.groups, &Groups::update_members);
+  add(core_.groups, &Groups::list_members);
+  add(Kind::kWrite, core_.regrouping, &Regrouping::regroup);
+  add(Kind::kWrite, core_.regrouping, &Regrouping::tear_down);
+
+  add(Kind::kWrite, core_.affiliations, &Affiliations::affiliate);
+  add(Kind::kUrgent, core_.affiliations, &Affiliations::deaffiliate);
+  add(Kind::kWrite, core_.affiliations, &Affiliations::affiliate_all);
+  add(core_.affiliations, &Affiliations::list);
+}
+
+void Dispatcher::add_media() {
+  add(Kind::kWrite, core_.sessions, &Sessions::create);
+  add(Kind::kWrite, core_.sessions, &Sessions::create_all);
+  add(Kind::kWrite, core_.sessions, &Sessions::modify);
+  add(Kind::kWrite, core_.sessions, &Sessions::offer);
+  add(Kind::kWrite, core_.sessions, &Sessions::answer);
+  add(Kind::kWrite, core_.sessions, &Sessions::set_key);
+  add(Kind::kUrgent, core_.sessions, &Sessions::release);
+  add(core_.sessions, &Sessions::get);
+  add(core_.sessions, &Sessions::list);
+
+  add(Kind::kUrgent, core_.calls, &Calls::start);
+  add(Kind::kUrgent, core_.calls, &Calls::join);
+  add(Kind::kUrgent, core_.calls, &Calls::leave);
+  add(Kind::kUrgent, core_.calls, &Calls::end);
+  add(Kind::kUrgent, core_.calls, &Calls::set_urgency);
+  add(Kind::kTransient, core_.calls, &Calls::revoke_floor);
+  add(Kind::kTransient, core_.short_data, &ShortData::send);
+  add(core_.call_queries, &CallQueries::list);
+  add(core_.call_queries, &CallQueries::get).ask_engine = [this](const Message& request) {
+    core_.call_queries.inspect(static_cast<const v1::GetCallRequest&>(request).call_id());
+  };
+  add(core_.call_queries, &CallQueries::list_participants).ask_engine =
+      [this](const Message& request) {
+        core_.call_queries.inspect(
+            static_cast<const v1::ListParticipantsRequest&>(request).call_id());
+      };
+}
+
+void Dispatcher::add_mbms() {
+  Mbms& mbms = core_.mbms;
+  add(Kind::kUrgent, core_.locations, &Locations::report);
+  add(Kind::kWrite, mbms, &Mbms::create);
+  add(Kind::kWrite, mbms, &Mbms::update);
+  add(Kind::kUrgent, mbms.bearers, &Bearers::remove);
+  add(mbms, &Mbms::get);
+  add(mbms, &Mbms::list);
+  add(Kind::kWrite, mbms.keys, &MulticastKeys::set);
+  add(mbms.announcer, &Announcer::list);
+  add(Kind::kTransient, mbms.announcer, &Announcer::acknowledge);
+  add(Kind::kUrgent, mbms.audience, &Audience::report);
+  add(Kind::kUrgent, mbms.suspension, &Suspension::report);
+}
+
+void Dispatcher::call(const Message& request, const Reply& reply) {
+  const Route& route = routes_.at(request.GetDescriptor());
+  Runtime& runtime = core_.runtime;
+  if (route.ask_engine) {
+    route.ask_engine(request);
+    return runtime.engine.when_obeyed([&route, &request, reply] { reply(route.run(request)); });
+  }
+  if (route.kind == Kind::kWrite && !runtime.journal.health().ok()) {
+    return reply(unavailable("nothing was changed, because the store takes no writes: {}",
+                             message_of(runtime.journal.health())));
+  }
+  if (route.kind == Kind::kWrite && runtime.engine.congested()) {
+    return reply(
+        unavailable("nothing was changed, because the media workers are behind: try again"));
+  }
+  const Result result = route.run(request);
+  if (route.kind == Kind::kRead || !result.ok()) return reply(result);
+  if (route.kind == Kind::kTransient)
+    return runtime.engine.when_obeyed([result, reply] { reply(result); });
+  reply_when_done(result, reply);
+}
+
+void Dispatcher::reply_when_done(const Result& result, const Reply& reply) {
+  core_.runtime.journal.when_stored([this, result, reply](const absl::Status& stored) {
+    core_.runtime.engine.when_obeyed([result, reply, stored] {
+      if (stored.ok()) return reply(result);
+      reply(unavailable(
+          "the change has taken effect, but will not survive a restart until the store takes "
+          "writes again: {}",
+          message_of(stored)));
+    });
+  });
+}
+
+}  // namespace tocsin::api

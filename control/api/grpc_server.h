@@ -1,0 +1,30 @@
+// Serves the API over gRPC, with health checks and reflection. Its threads only decode and encode:
+// every request is posted to the control plane's one thread.
+#pragma once
+
+#include "control/api/dispatcher.h"
+
+namespace tocsin::api {
+
+struct ServerOptions {
+  std::vector<std::string> listen;  // each "unix:PATH" or "HOST:PORT"
+  unsigned socket_mode = 0600;
+  bool allow_insecure_network = false;
+};
+
+class GrpcServer {
+ public:
+  static constexpr int kMaxRequestBytes = 64 << 20;
+  // Requests that have been taken and not yet answered. More are refused.
+  static constexpr int kMaxRequestsInFlight = 1 << 16;
+  static constexpr int kMaxWatchers = 1 << 17;
+
+  static absl::Status check(const ServerOptions& options);
+  static absl::StatusOr<std::unique_ptr<GrpcServer>> start(const ServerOptions& options,
+                                                           Dispatcher& dispatcher);
+
+  // Waits for requests in flight, so the control plane's thread must be running, and be another.
+  virtual ~GrpcServer() = default;
+};
+
+}  // namespace tocsin::api

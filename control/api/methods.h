@@ -1,0 +1,25 @@
+// The RPCs of tocsin.v1, from their descriptors. Each has a request type of its own, so a request
+// says which RPC it is for.
+#pragma once
+
+#include <google/protobuf/descriptor.h>
+#include <google/protobuf/message.h>
+
+#include <memory>
+#include <vector>
+
+namespace tocsin::api {
+
+using Message = google::protobuf::Message;
+using Method = google::protobuf::MethodDescriptor;
+
+// Those of one service are together.
+const std::vector<const Method*>& all_methods();
+// The message must be some RPC's request.
+const Method& method_of(const Message& request);
+// "/tocsin.v1.UserService/CreateUser"
+std::string path_of(const Method& method);
+
+std::unique_ptr<Message> make_message(const google::protobuf::Descriptor& type);
+
+}  // namespace tocsin::api

@@ -1,0 +1,77 @@
+#include "control/api/watch_stream.h"
+
+namespace tocsin::api {
+
+WatchStream::WatchStream(control::Core& core, absl::StatusOr<v1::WatchRequest> request,
+                         std::function<void()> on_done)
+    : core_(core), on_done_(std::move(on_done)) {
+  core.runtime.scheduler.post([this, request = std::move(request)] {
+    const absl::Status subscribed = request.ok() ? subscribe(*request) : request.status();
+    if (!subscribed.ok()) end(subscribed);
+  });
+}
+
+absl::Status WatchStream::subscribe(const v1::WatchRequest& request) {
+  if (request.user_id().empty()) {
+    if (!request.client_id().empty()) return control::invalid("client_id needs user_id");
+    watcher_.floor_changes = request.floor_changes();
+  } else {
+    TRY_VALUE(client, core_.users.client(request.user_id(), request.client_id()));
+    watcher_.client = client;
+  }
+  watcher_.deliver = std::bind_front(&WatchStream::push, this);
+  TRY(core_.runtime.events.watch(watcher_, request.cursor()));
+  const std::lock_guard lock(mutex_);
+  limit_bytes_ = queued_bytes_ + kMaxBacklogBytes;
+  return absl::OkStatus();
+}
+
+void WatchStream::push(const std::shared_ptr<const control::LoggedEvent>& event) {
+  std::unique_lock lock(mutex_);
+  if (outcome_) return;
+  queue_.push_back(event);
+  queued_bytes_ += event->bytes;
+  if (queued_bytes_ <= limit_bytes_) return advance(std::move(lock));
+  lock.unlock();
+  end(control::exhausted("the reader fell too far behind: watch again from the last cursor"));
+}
+
+void WatchStream::end(const absl::Status& status) {
+  std::unique_lock lock(mutex_);
+  if (!outcome_) outcome_ = status;
+  queue_.clear();
+  advance(std::move(lock));
+}
+
+void WatchStream::advance(std::unique_lock<std::mutex> lock) {
+  if (busy_ || (queue_.empty() && !outcome_)) return;
+  busy_ = true;
+  if (outcome_) {
+    const grpc::Status status = to_grpc(*outcome_);
+    lock.unlock();
+    return Finish(status);
+  }
+  const std::shared_ptr<const control::LoggedEvent> logged = std::move(queue_.front());
+  queue_.pop_front();
+  queued_bytes_ -= logged->bytes;
+  lock.unlock();
+  writing_ = to_buffer(watcher_.client ? logged->event : logged->with_recipients());
+  StartWrite(&writing_);
+}
+
+void WatchStream::OnWriteDone(bool ok) {
+  std::unique_lock lock(mutex_);
+  busy_ = false;
+  if (!ok && !outcome_) outcome_ = absl::CancelledError();
+  advance(std::move(lock));
+}
+
+void WatchStream::OnDone() {
+  on_done_();
+  core_.runtime.scheduler.post([this] {
+    core_.runtime.events.unwatch(watcher_);
+    delete this;
+  });
+}
+
+}  // namespace tocsin::api

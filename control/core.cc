@@ -1,0 +1,59 @@
+#include "control/core.h"
+
+namespace tocsin::control {
+
+Core::Core(const CoreOptions& given, Scheduler& scheduler, Journal& journal, engine::Fabric& fabric,
+           mb2c::BearerSupply& bearer_supply)
+    : options(given), supply(bearer_supply), runtime(scheduler, journal, fabric) {}
+
+void Core::start(const std::function<void(absl::Status)>& done) {
+  if (const absl::Status restored = restore_records(); !restored.ok()) return done(restored);
+  // Calls resume with a message to each participant, so the sessions' keys must be able to send.
+  runtime.journal.when_stored([this, done](const absl::Status& /*a failure shows in the status*/) {
+    done(resume_media());
+  });
+}
+
+absl::Status Core::restore_records() {
+  TRY(users.restore());
+  TRY(clients.restore());
+  TRY(groups.restore());
+  TRY(affiliations.restore());
+  TRY(keys.restore());
+  TRY(session_table.restore(options.local));
+  TRY(sessions.restore());
+  return locations.restore();
+}
+
+absl::Status Core::resume_media() {
+  TRY(roster.restore());
+  attendance.resume();
+  TRY(mbms.restore());
+  return mbms.start(options.bearers);
+}
+
+v1::ServerStatus Core::status() const {
+  v1::ServerStatus status;
+  for (const std::optional<IpAddress>& address : {options.local.v4, options.local.v6}) {
+    if (!address) continue;
+    status.add_media_addresses(Endpoint{*address, options.local.media_port}.to_string());
+    status.add_floor_addresses(Endpoint{*address, options.local.floor_port}.to_string());
+  }
+  status.set_workers(runtime.engine.workers());
+  status.set_store_failure(message_of(runtime.journal.health()));
+  for (const mb2c::BmscState& state : supply.bmscs()) {
+    v1::BmscStatus& bmsc = *status.add_bmscs();
+    bmsc.set_name(state.name);
+    bmsc.set_connected(state.connected);
+    bmsc.set_bearer_count(static_cast<std::uint32_t>(state.bearers));
+  }
+  status.set_user_count(static_cast<std::uint32_t>(users.all().size()));
+  status.set_group_count(static_cast<std::uint32_t>(groups.all().size()));
+  status.set_affiliation_count(static_cast<std::uint32_t>(affiliations.size()));
+  status.set_session_count(static_cast<std::uint32_t>(session_table.all().size()));
+  status.set_call_count(static_cast<std::uint32_t>(roster.all().size()));
+  status.set_bearer_count(static_cast<std::uint32_t>(mbms.bearers.all().size()));
+  return status;
+}
+
+}  // namespace tocsin::control

@@ -1,0 +1,61 @@
+// All areas of the control plane, wired together. Each depends only on those above it here, and
+// hears of their changes in this order.
+#pragma once
+
+#include "control/calls/call_queries.h"
+#include "control/calls/calls.h"
+#include "control/calls/short_data.h"
+#include "control/mbms/mbms.h"
+#include "control/sessions/sessions.h"
+#include "tocsin/v1/server.pb.h"
+
+namespace tocsin::control {
+
+struct CoreOptions {
+  engine::LocalAddresses local;
+  SessionOptions sessions;
+  CrowdOptions crowds;
+  std::vector<v1::BearerConfiguration> bearers;
+};
+
+struct Core {
+  Core(const CoreOptions& given, Scheduler& scheduler, Journal& journal, engine::Fabric& fabric,
+       mb2c::BearerSupply& bearer_supply);
+
+  // Rebuilds everything from the store, the engine's state too, and then calls `done`.
+  void start(const std::function<void(absl::Status)>& done);
+
+  // Without what only the process knows: its version, its driver and its counters.
+  v1::ServerStatus status() const;
+
+  CoreOptions options;
+  mb2c::BearerSupply& supply;
+  Runtime runtime;
+  Users users{runtime};
+  Clients clients{runtime, users};
+  Groups groups{runtime, users};
+  Affiliations affiliations{runtime, users, clients, groups};
+  Regrouping regrouping{runtime, groups, affiliations};
+  Keys keys{runtime};
+  SessionTable session_table{runtime, options.sessions, users, clients, keys};
+  Sessions sessions{runtime, options.local, users, clients, groups, keys, session_table};
+  Roster roster{runtime, groups, session_table};
+  Admission admission{groups, affiliations};
+  Attendance attendance{runtime,       groups, regrouping, affiliations,
+                        session_table, roster, admission};
+  Calls calls{runtime,       users,  clients,   groups,    affiliations,
+              session_table, roster, admission, attendance};
+  CallQueries call_queries{runtime, users, groups, session_table, roster};
+  ShortData short_data{runtime, users, groups, affiliations};
+  Locations locations{runtime, users, clients, session_table};
+  Mbms mbms{{runtime, users, clients, groups, affiliations, keys, session_table, roster, locations,
+             supply},
+            options.local,
+            options.crowds};
+
+ private:
+  absl::Status restore_records();
+  absl::Status resume_media();
+};
+
+}  // namespace tocsin::control
