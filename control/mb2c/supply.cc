@@ -20,7 +20,7 @@ enum class Phase : std::uint8_t {
   kAllocating,
   kActivating,
   kInProgress,  // the BM-SC will say when it is active
-  kActive,
+  kActive,      // in this and the later phases, the bearer has come up
   kModifying,
   kUnconfirmed,  // it was active when we last heard from its BM-SC
 };

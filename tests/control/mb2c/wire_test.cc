@@ -14,7 +14,6 @@ namespace {
 using testing::AllOf;
 using testing::Contains;
 using testing::ContainsRegex;
-using testing::Each;
 using testing::HasSubstr;
 using testing::Not;
 
@@ -25,9 +24,10 @@ constexpr const char* kServer = "tocsin.tocsin.invalid";
 void go_through_a_bearers_life(Bmsc& bmsc, Server& server) {
   server.tell("want a 1 2\nstart");
   const Server::Up first = server.await_up();
-  EXPECT_THAT(bmsc.tell("status"),
-              HasSubstr(fmt::format("bearer {} mb2u={} areas=1,2 qci=65 bits_per_second=64000 arp=5",
-                                    first.tmgi, first.mb2u)));
+  EXPECT_THAT(
+      bmsc.tell("status"),
+      HasSubstr(fmt::format("bearer {} mb2u={} areas=1,2 qci=65 bits_per_second=64000 arp=5",
+                            first.tmgi, first.mb2u)));
   server.tell("want a 3");
   EXPECT_EQ(server.await_up(), first);
   EXPECT_THAT(bmsc.tell("status"), HasSubstr("areas=3 "));
@@ -240,16 +240,53 @@ TEST(Mb2cWire, TsharkDecodesEveryMessageAsIntended) {
   await(tshark, "Capture started");
   const Folder state;
   Bmsc bmsc("127.0.0.1:3868", {"--frequency=6300", "--lifetime=3600"});
-  {
-    Server first(state, bmsc.endpoint);
-    first.tell("want z 9\nstart");
-    first.await_up("z");
-    first.process.signal(SIGKILL);
-  }
-  Server server(state, bmsc.endpoint);
-  server.tell("want z 9");  // a restored TMGI is refreshed at once
+  Server killed(state, bmsc.endpoint);
+  killed.tell("want a 1 2\nstart");
+  const Endpoint mb2u = need(Endpoint::parse(killed.await_up().mb2u), "mb2u");
+  killed.process.signal(SIGKILL);
+  killed.process.wait();
+  Server server(state, bmsc.endpoint);  // which refreshes the stored TMGI at once
   go_through_a_bearers_life(bmsc, server);
   server.process.signal(SIGTERM);
+  const std::vector<std::string> messages = read_dissections(tshark);
+
+  const std::string gar = "Flags: 0xc0.*Code: GCS-Action";
+  const std::string gaa = "Flags: 0x40.*Code: GCS-Action.*Result-Code: DIAMETER_SUCCESS";
+  const std::string gnr = "Flags: 0xc0.*Code: GCS-Notification";
+  const std::string tmgi = "TMGI: 00000100f110\n";
+  const std::string flow = "MBMS-Flow-Identifier: 0001\n";
+  const std::vector<Arguments> intended{
+      {"Capabilities-Exchange", "Vendor-Specific-Application-Id.*MB2c", "Vendor-Id: 10415\n"},
+      {gar, "Destination-Host: bmsc.lab.invalid\n", "Feature-List-ID: 1\n", "Feature-List: 1\n"},
+      {gar, "TMGI-Allocation-Request", "TMGI-Number: 1\n"},
+      {gar, "TMGI-Allocation-Request", "TMGI-Number: 0\n", tmgi},
+      {gaa, "TMGI-Allocation-Response", tmgi, "days: 0\n", "seconds: 3600\n"},
+      {gar, "Indication: START", tmgi, "QCI_65", "Max-Requested-Bandwidth-DL: 64000\n",
+       "Guaranteed-Bitrate-DL: 64000\n", "Priority-Level: 5\n", "CAPABILITY_ENABLED",
+       "VULNERABILITY_ENABLED", "codes: 2\n.*code: 1\n.*code: 2\n"},
+      {gaa, "MBMS-Bearer-Response", tmgi, flow, "BMSC-Address Address: 127.0.0.1\n",
+       fmt::format("BMSC-Port: {}\n", mb2u.port), "Radio-Frequency: 6300\n"},
+      {gar, "Indication: UPDATE", tmgi, flow, "codes: 1\n.*code: 3\n"},
+      {gaa, "MBMS-Bearer-Result", "Resources exceeded: Set", "Success: Not set"},
+      {gar, "Indication: STOP", "TMGI: ", "MBMS-Flow-Identifier: "},
+      {gar, "TMGI-Deallocation-Request", tmgi},
+      {gar, "TMGI-Deallocation-Request.3512. l=12 "},
+      {gaa, "TMGI-Deallocation-Response", tmgi},
+      {gnr, "TMGI-Expiry", tmgi},
+      {gnr, "MBMS-Bearer-Event-Notification", "TMGI: 00000200f110\n", "Bearer Terminated: Set"},
+      {"Flags: 0x40.*Code: GCS-Notification.*Result-Code: DIAMETER_SUCCESS"}};
+  for (const Arguments& patterns : intended) {
+    EXPECT_TRUE(testing::Value(messages, Contains(has_all(patterns))))
+        << testing::PrintToString(patterns);
+  }
+  for (const std::string& message : messages) {
+    if (message.find("Code: GCS-") == std::string::npos) continue;
+    EXPECT_THAT(message, has_all({"ApplicationId: 3GPP MB2c", "Session-Id: ", "Restart-Counter: ",
+                                  "NO_STATE_MAINTAINED", "Origin-Host: ", "Origin-Realm: "}));
+    // tshark remarks on any empty AVP, and the request to deallocate everything is one.
+    if (message.find("(3512) l=12 ") != std::string::npos) continue;
+    EXPECT_THAT(message, Not(HasSubstr("Expert Info")));
+  }
 }
 
 TEST(LabBmsc, SendsInnerPacketsOnAsMulticastUnlessSuspended) {
