@@ -135,13 +135,27 @@ void Node::on_trouble(fd_hook_type type, msg* message, peer_hdr* peer, void* det
     if (message != nullptr && (header_of(message).msg_flags & CMD_FLAG_REQUEST) == 0) {
       settle_result_code(message);
     }
-  } else if (peer != nullptr) {
-    the_node->scheduler_.post(the_node->lifeline_.guard(
-        [neighbour = std::string(peer->info.pi_diamid),
-         reason = std::string(detail != nullptr ? static_cast<const char*>(detail) : "failed")] {
-          the_node->failed(neighbour, reason);
-        }));
+    return;
   }
+  // Each neighbour has a thread, on which the library follows a wrong identity with a vaguer
+  // report.
+  thread_local bool already_told = false;
+  if (peer == nullptr || std::exchange(already_told, false)) return;
+  const std::string neighbour = peer->info.pi_diamid;
+  std::string reason = detail != nullptr ? static_cast<const char*>(detail) : "It failed";
+  if (message != nullptr && (header_of(message).msg_flags & CMD_FLAG_REQUEST) == 0) {
+    absl::Status unused;
+    const Reader capabilities(message, unused);
+    const std::string origin = capabilities.text(Avp::kOriginHost);
+    if (!absl::EqualsIgnoreCase(origin, neighbour)) {
+      reason = fmt::format("Its identity is {}, not {}", excerpt(origin), neighbour);
+      already_told = true;
+    } else if (const auto code = capabilities.number(Avp::kResultCode)) {
+      reason += fmt::format(" (Diameter result {})", *code);
+    }
+  }
+  the_node->scheduler_.post(
+      the_node->lifeline_.guard([neighbour, reason] { the_node->failed(neighbour, reason); }));
 }
 
 bool Node::offer(Arrival& arrival) {

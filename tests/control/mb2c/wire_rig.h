@@ -5,6 +5,7 @@
 #include <fmt/core.h>
 #include <gmock/gmock.h>
 
+#include <csignal>
 #include <filesystem>
 
 #include "drivers/descriptor.h"
@@ -75,6 +76,9 @@ class Bmsc {
   explicit Bmsc(const std::string& listen = "127.0.0.1:0", const Arguments& flags = {})
       : process(command(listen, flags)), endpoint(word(await(process, "ready "), 2)) {}
 
+  // An orderly end takes seconds, and is tested on its own.
+  ~Bmsc() { process.signal(SIGKILL); }
+
   static Arguments command(const std::string& listen, const Arguments& flags) {
     Arguments all{MB2C_WIRE_PEER, "bmsc", "--quiet", "--listen", listen};
     all.insert(all.end(), flags.begin(), flags.end());
@@ -117,6 +121,8 @@ class Server {
   Server(const Folder& state, const std::string& endpoint, const std::string& relay = "-",
          const std::string& certificates = "-")
       : process({MB2C_WIRE_PEER, "server", state.path(), endpoint, relay, certificates}) {}
+
+  ~Server() { process.signal(SIGKILL); }
 
   void tell(const std::string& lines) const { process.write(lines + "\n"); }
   Up await_up(const std::string& name = "a") {

@@ -86,6 +86,14 @@ TEST(Mb2cWire, TlsRefusesABmscOfAnotherCaOrName) {
   }
 }
 
+TEST(Mb2cWire, SaysWhenTheBmscHasAnotherIdentity) {
+  const Folder state;
+  Bmsc bmsc("127.0.0.1:0", {"--name=other"});
+  Server server(state, bmsc.endpoint);
+  server.tell("want a 1\nstart");
+  EXPECT_THAT(server.await_down(), HasSubstr(R"(is "other.lab.invalid", not bmsc.lab.invalid)"));
+}
+
 TEST(Mb2cWire, SaysWhyItCannotUseItsCertificate) {
   const Folder state;
   const Certificates files({kBmsc});
