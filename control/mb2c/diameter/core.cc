@@ -6,6 +6,7 @@
 #include <array>
 #include <atomic>
 #include <csignal>
+#include <thread>
 
 #include "control/mb2c/diameter/addresses.h"
 #include "control/mb2c/diameter/dictionary.h"
@@ -80,6 +81,12 @@ void add_address(fd_list& list, const IpAddress& ip) {
                        EP_FL_CONF | EP_ACCEPTALL));
 }
 
+int state_of(const std::string& neighbour) {
+  peer_hdr* peer = nullptr;
+  must(fd_peer_getbyid(const_cast<char*>(neighbour.c_str()), neighbour.size(), 1, &peer));
+  return peer != nullptr ? fd_peer_get_state(peer) : STATE_ZOMBIE;
+}
+
 void add_neighbour(const Neighbour& neighbour) {
   peer_info info{.pi_diamid = const_cast<char*>(neighbour.identity.c_str())};  // is copied
   info.config.pic_flags.pro4 = PI_P4_TCP;
@@ -89,6 +96,8 @@ void add_neighbour(const Neighbour& neighbour) {
   fd_list_init(&info.pi_endpoints, nullptr);
   add_address(info.pi_endpoints, neighbour.endpoint.ip);
   must(fd_peer_add(&info, "tocsin", nullptr, nullptr));
+  // If its thread first runs after the core has started, it waits up to 4 s before it connects.
+  while (state_of(neighbour.identity) == STATE_NEW) std::this_thread::yield();
   // Host-IP-Address, for which the library would find nothing on a host with only loopback.
   add_address(fd_g_config->cnf_endpoints, source_address_towards(neighbour.endpoint));
 }
@@ -148,6 +157,8 @@ absl::StatusOr<std::optional<Endpoint>> start_core(const NodeOptions& options,
   if (listening) TRY(await_listener(*listening));
   return listening;
 }
+
+bool is_open(const std::string& neighbour) { return state_of(neighbour) == STATE_OPEN; }
 
 void stop_core() {
   if (!running.exchange(false)) return;

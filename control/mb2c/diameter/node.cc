@@ -16,12 +16,6 @@ constexpr Duration kLookInterval = std::chrono::milliseconds(50);
 // Answer callbacks have room for one value, and that is the request's number.
 Node* the_node = nullptr;
 
-bool is_open(const std::string& neighbour) {
-  peer_hdr* peer = nullptr;
-  must(fd_peer_getbyid(const_cast<char*>(neighbour.c_str()), neighbour.size(), 1, &peer));
-  return peer != nullptr && fd_peer_get_state(peer) == STATE_OPEN;
-}
-
 // After an answer fails to parse, freeDiameter 1.2.1 asserts that its Result-Code has a value. It
 // has none if the fault is in that AVP or before it, and the whole process would end.
 void settle_result_code(msg* answer) {
