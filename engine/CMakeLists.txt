@@ -33,3 +33,6 @@ target_link_libraries(tocsin_engine
   PUBLIC absl::flat_hash_map absl::inlined_vector absl::node_hash_map absl::strings
   PRIVATE Boost::headers OpenSSL::Crypto ZLIB::ZLIB)
 tocsin_batch(20 tocsin_engine)
+# Each protocol has its own numbers for like-named fields.
+file(GLOB codecs wire/*.cc)
+set_source_files_properties(${codecs} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
