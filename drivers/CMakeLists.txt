@@ -1,8 +1,27 @@
 pkg_check_modules(liburing REQUIRED IMPORTED_TARGET liburing>=2.3)
+pkg_check_modules(libdpdk REQUIRED IMPORTED_TARGET GLOBAL libdpdk>=22.11)
+# For rte_ip_frag_table_del_expired_entries.
+target_compile_definitions(PkgConfig::libdpdk INTERFACE ALLOW_EXPERIMENTAL_API)
 
 add_library(tocsin_drivers STATIC
   counters.cc
   data_plane.cc
+  dpdk/dpdk_log.cc
+  dpdk/eal.cc
+  dpdk/frame.cc
+  dpdk/frame_output.cc
+  dpdk/host_messages.cc
+  dpdk/interface.cc
+  dpdk/ip_host.cc
+  dpdk/neighbours.cc
+  dpdk/options.cc
+  dpdk/plane.cc
+  dpdk/poll_loop.cc
+  dpdk/port.cc
+  dpdk/port_watch.cc
+  dpdk/preflight.cc
+  dpdk/reassembler.cc
+  dpdk/transmit_queue.cc
   kernel/kernel_loop.cc
   kernel/plane.cc
   kernel/send_batch.cc
@@ -14,4 +33,4 @@ add_library(tocsin_drivers STATIC
   worker_threads.cc)
 target_link_libraries(tocsin_drivers
   PUBLIC tocsin_engine absl::statusor Threads::Threads
-  PRIVATE PkgConfig::liburing spdlog::spdlog)
+  PRIVATE Boost::headers PkgConfig::libdpdk PkgConfig::liburing spdlog::spdlog)

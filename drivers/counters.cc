@@ -64,6 +64,8 @@ std::string_view name_of(Counter counter) {
       return "dropped_neighbour_news";
     case Counter::kNoBuffer:
       return "dropped_no_buffer";
+    case Counter::kLinkDown:
+      return "dropped_link_down";
     case Counter::kCount:
       break;
   }

@@ -15,12 +15,12 @@ enum class Counter : std::uint8_t {
   kSendQueueFull,
   kSendError,
   kNoRoute,
-  // The kernel drivers.
   kSendStalls,
-  kSegmentedSends,
-  kSegmentationRefused,
   kReceiveBuffersExhausted,
   kReceiveErrors,
+  // The kernel drivers.
+  kSegmentedSends,
+  kSegmentationRefused,
   // DPDK.
   kDatagramsFragmented,
   kDatagramsReassembled,
@@ -41,6 +41,7 @@ enum class Counter : std::uint8_t {
   kUnresolved,
   kNeighbourNews,
   kNoBuffer,
+  kLinkDown,
   kCount,
 };
 

@@ -2,6 +2,8 @@
 
 #include <absl/strings/str_cat.h>
 
+#include "drivers/dpdk/options.h"
+#include "drivers/dpdk/plane.h"
 #include "drivers/kernel/plane.h"
 
 namespace tocsin::drivers {
@@ -58,7 +60,7 @@ absl::Status check_options(const Options& options, const engine::Settings& setti
                                                    " workers; give one for each, or none"));
   }
   if (absl::Status status = check_addresses(settings.local); !status.ok()) return status;
-  return options.driver == Driver::kDpdk ? absl::UnimplementedError("there is no dpdk driver yet")
+  return options.driver == Driver::kDpdk ? dpdk::check_options(options.dpdk, settings.local)
                                          : absl::OkStatus();
 }
 
@@ -68,6 +70,7 @@ absl::StatusOr<std::unique_ptr<DataPlane>> start_data_plane(const Options& optio
   if (absl::Status status = check_options(options, settings, fabric.workers()); !status.ok()) {
     return status;
   }
+  if (options.driver == Driver::kDpdk) return dpdk::start_plane(options, settings, fabric);
   return kernel::start_plane(options, settings, fabric);
 }
 

@@ -1,0 +1,137 @@
+#include "drivers/dpdk/frame_output.h"
+
+#include <random>
+
+#include "drivers/dpdk/fragmenter.h"
+
+namespace tocsin::drivers::dpdk {
+
+using engine::Leg;
+using engine::Payload;
+using engine::TunnelLeg;
+
+FrameOutput::FrameOutput(const Interface& interface, bool offloads_checksums,
+                         Neighbours& neighbours, TransmitQueue& queue, Counters& counters)
+    : interface_(interface),
+      offloads_checksums_(offloads_checksums),
+      neighbours_(neighbours),
+      queue_(queue),
+      counters_(counters),
+      prebuilt_{PrebuiltHeader(interface, false), PrebuiltHeader(interface, true)},
+      next_id_(std::random_device()()) {}  // so that workers, and restarts, seldom share ids
+
+void FrameOutput::send(const Payload& payload, std::span<const Leg> legs) {
+  UdpContent content = content_of(payload);
+  if (!offloads_checksums_) content.sum = wire::sum(payload.bytes);
+  while (!legs.empty()) {
+    const std::size_t sent = legs.front().v4 ? send_run<true>(content, payload.bytes, legs)
+                                             : send_run<false>(content, payload.bytes, legs);
+    if (sent == 0) send_with_care(payload, {}, legs.front());
+    legs = legs.subspan(std::max<std::size_t>(sent, 1));
+  }
+}
+
+void FrameOutput::send_tunnelled(const Payload& payload, std::span<const TunnelLeg> legs) {
+  const std::uint16_t sum = wire::sum(payload.bytes);
+  while (!legs.empty()) {
+    const TunnelLeg& first = legs.front();
+    const std::size_t sent = first.outer.v4 ? tunnel_run<true>(payload, sum, legs)
+                                            : tunnel_run<false>(payload, sum, legs);
+    if (sent == 0) {
+      std::array<std::uint8_t, wire::kMaxIpUdpHeaderSize> inner;
+      wire::write_ip_udp_header(first.inner, payload.dscp, payload.bytes.size(), sum, inner.data());
+      send_with_care(payload, {inner.data(), first.inner.header_size()}, first.outer);
+    }
+    legs = legs.subspan(std::max<std::size_t>(sent, 1));
+  }
+}
+
+template <bool kV4>
+FrameShape FrameOutput::shape_of(const UdpContent& content) const {
+  const std::size_t link_size = prebuilt_[kV4].link_size;
+  FrameShape shape(link_size + Envelope<kV4>::kIpSize + wire::kUdpHeaderSize + content.size);
+  if (offloads_checksums_) shape.offload_checksums(kV4, link_size, Envelope<kV4>::kIpSize);
+  return shape;
+}
+
+// All that the loop needs is in locals: the compiler must assume that a store to a frame could
+// change any member.
+template <bool kV4>
+std::size_t FrameOutput::send_run(const UdpContent& content, Bytes payload,
+                                  std::span<const Leg> legs) {
+  if (!fits<kV4>(content)) return 0;
+  const Envelope<kV4> envelope(prebuilt_[kV4], content);
+  const FrameShape shape = shape_of<kV4>(content);
+  const std::span<rte_mbuf* const> buffers = queue_.room();
+  const std::size_t most = std::min(buffers.size(), legs.size());
+  const std::uint32_t first_id = next_id_;
+  std::size_t sent = 0;
+  for (; sent < most; ++sent) {
+    const Leg& leg = legs[sent];
+    const NextHop& hop = neighbours_.next_hop(leg.route);
+    if (leg.v4 != kV4 || !hop.resolved) break;
+    std::uint8_t* frame = shape.apply(*buffers[sent]);
+    envelope.write(frame, hop.mac, leg, static_cast<std::uint16_t>(first_id + sent));
+    std::ranges::copy(payload, frame + envelope.header_size());
+  }
+  next_id_ += static_cast<std::uint32_t>(sent);
+  queue_.commit(sent);
+  return sent;
+}
+
+template <bool kV4>
+std::size_t FrameOutput::tunnel_run(const Payload& payload, std::uint16_t sum,
+                                    std::span<const TunnelLeg> legs) {
+  const std::size_t inner_size = legs.front().inner.header_size();
+  UdpContent content = content_of(payload);
+  content.size += inner_size;
+  if (!fits<kV4>(content)) return 0;
+  const FrameShape shape = shape_of<kV4>(content);
+  const std::span<rte_mbuf* const> buffers = queue_.room();
+  const std::size_t most = std::min(buffers.size(), legs.size());
+  std::size_t sent = 0;
+  for (; sent < most; ++sent) {
+    const TunnelLeg& leg = legs[sent];
+    const NextHop& hop = neighbours_.next_hop(leg.outer.route);
+    if (leg.outer.v4 != kV4 || !hop.resolved || leg.inner.header_size() != inner_size) break;
+    std::array<std::uint8_t, wire::kMaxIpUdpHeaderSize> inner;
+    wire::write_ip_udp_header(leg.inner, payload.dscp, payload.bytes.size(), sum, inner.data());
+    if (!offloads_checksums_) {
+      content.sum = wire::fold(std::uint64_t{sum} + wire::sum({inner.data(), inner_size}));
+    }
+    const Envelope<kV4> envelope(prebuilt_[kV4], content);
+    std::uint8_t* frame = shape.apply(*buffers[sent]);
+    envelope.write(frame, hop.mac, leg.outer, static_cast<std::uint16_t>(next_id_++));
+    std::ranges::copy(payload.bytes,
+                      std::copy_n(inner.data(), inner_size, frame + envelope.header_size()));
+  }
+  queue_.commit(sent);
+  return sent;
+}
+
+void FrameOutput::send_with_care(const Payload& payload, Bytes inner_header, const Leg& leg) {
+  std::array<std::uint8_t,
+             kMaxLinkHeaderSize + 2 * wire::kMaxIpUdpHeaderSize + engine::kMaxPacketSize>
+      space;
+  if (payload.bytes.size() > engine::kMaxPacketSize) return counters_.add(Counter::kOversized);
+  UdpContent content = content_of(payload);
+  content.size += inner_header.size();
+  content.sum = wire::fold(std::uint64_t{wire::sum(inner_header)} + wire::sum(payload.bytes));
+  const std::uint32_t id = next_id_++;
+  const auto write = [&](const auto& envelope) {
+    envelope.write(space.data(), {}, leg, static_cast<std::uint16_t>(id));
+    std::uint8_t* body = std::ranges::copy(inner_header, &space[envelope.header_size()]).out;
+    return MutableBytes(space.data(), std::ranges::copy(payload.bytes, body).out);
+  };
+  const MutableBytes frame = leg.v4 ? write(Envelope<true>(prebuilt_[1], content))
+                                    : write(Envelope<false>(prebuilt_[0], content));
+  if (leg.route == Neighbours::kNoRoute ||
+      frame.size() <= interface_.link_header_size() + interface_.mtu) {
+    return neighbours_.send(leg.route, frame);
+  }
+  counters_.add(Counter::kDatagramsFragmented);
+  for_each_fragment(interface_, frame, id,
+                    [&](MutableBytes fragment) { neighbours_.send(leg.route, fragment); });
+}
+
+}  // namespace tocsin::drivers::dpdk

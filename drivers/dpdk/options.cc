@@ -1,0 +1,84 @@
+#include "drivers/dpdk/options.h"
+
+#include <absl/strings/ascii.h>
+#include <absl/strings/str_cat.h>
+#include <fnmatch.h>
+
+namespace tocsin::drivers::dpdk {
+namespace {
+
+constexpr std::uint16_t kMinMtuV4 = 576;
+constexpr std::uint16_t kMinMtuV6 = 1280;
+constexpr std::uint16_t kMaxVlan = 4094;
+
+absl::Status invalid(const auto&... parts) {
+  return absl::InvalidArgumentError(absl::StrCat(parts...));
+}
+
+absl::Status check_family(const Interface& interface, bool v4) {
+  const char* suffix = v4 ? "v4" : "v6";
+  const Subnet& subnet = v4 ? interface.v4 : interface.v6;
+  const std::optional<IpAddress>& own = v4 ? interface.local.v4 : interface.local.v6;
+  if (own && own->is_loopback()) {
+    return invalid("media.addresses: ", own->to_string(),
+                   " is a loopback address; give the dpdk driver a free one on its port's network");
+  }
+  const int bits = v4 ? 32 : 128;
+  if (subnet.prefix_length == 0 || subnet.prefix_length > bits) {
+    return invalid("dpdk.prefix_length_", suffix, " must be from 1 to ", bits);
+  }
+  if (!subnet.gateway) return absl::OkStatus();
+  const IpAddress gateway = *subnet.gateway;
+  const std::string key = absl::StrCat("dpdk.gateway_", suffix, ": ", gateway.to_string());
+  if (gateway.is_v4() != v4) return invalid(key, " is not an IP", suffix, " address");
+  if (!own) return invalid(key, " needs an IP", suffix, " address in media.addresses");
+  if (gateway.is_multicast() || interface.next_hop(gateway) != gateway ||
+      !interface.is_on_link(gateway)) {
+    return invalid(key, " is not another host in ", own->to_string(), "/", subnet.prefix_length,
+                   "; correct it or dpdk.prefix_length_", suffix);
+  }
+  return absl::OkStatus();
+}
+
+}  // namespace
+
+absl::Status check_options(const DpdkOptions& options, const engine::LocalAddresses& local) {
+  if (device_name(options).empty()) {
+    return invalid(
+        "dpdk.device: give a PCI address such as 0000:3b:00.0, or a virtual device such as "
+        "net_af_packet0,iface=eth1");
+  }
+  if (options.vlan && (*options.vlan == 0 || *options.vlan > kMaxVlan)) {
+    return invalid("dpdk.vlan must be from 1 to ", kMaxVlan, "; leave it out to send no tag");
+  }
+  const std::uint16_t min_mtu = local.v6 ? kMinMtuV6 : kMinMtuV4;
+  if (options.mtu < min_mtu || options.mtu > kMaxMtu) {
+    return invalid("dpdk.mtu must be from ", min_mtu, " to ", kMaxMtu);
+  }
+  const Interface interface = interface_of(options, local);
+  absl::Status status = check_family(interface, true);
+  status.Update(check_family(interface, false));
+  return status;
+}
+
+Interface interface_of(const DpdkOptions& options, const engine::LocalAddresses& local) {
+  return {.local = local,
+          .v4 = {options.prefix_length_v4, options.gateway_v4},
+          .v6 = {options.prefix_length_v6, options.gateway_v6},
+          .vlan = options.vlan,
+          .mtu = options.mtu};
+}
+
+std::string device_name(const DpdkOptions& options) {
+  std::string name = options.device.substr(0, options.device.find(','));
+  if (!is_pci(options)) return name;
+  absl::AsciiStrToLower(&name);
+  return std::ranges::count(name, ':') == 1 ? "0000:" + name : name;
+}
+
+bool is_pci(const DpdkOptions& options) {
+  const std::string name = options.device.substr(0, options.device.find(','));
+  return fnmatch("[[:xdigit:]]*:[[:xdigit:]][[:xdigit:]].[0-7]", name.c_str(), 0) == 0;
+}
+
+}  // namespace tocsin::drivers::dpdk

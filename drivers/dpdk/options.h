@@ -1,0 +1,18 @@
+// Checks the [dpdk] table, and works out what follows from it.
+#pragma once
+
+#include "drivers/data_plane.h"
+#include "drivers/dpdk/interface.h"
+
+namespace tocsin::drivers::dpdk {
+
+absl::Status check_options(const DpdkOptions& options, const engine::LocalAddresses& local);
+
+// All but what only the device can tell.
+Interface interface_of(const DpdkOptions& options, const engine::LocalAddresses& local);
+
+// The device without its arguments. A PCI address gets its domain, as DPDK and sysfs name it.
+std::string device_name(const DpdkOptions& options);
+bool is_pci(const DpdkOptions& options);
+
+}  // namespace tocsin::drivers::dpdk

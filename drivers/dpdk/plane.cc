@@ -1,0 +1,53 @@
+#include "drivers/dpdk/plane.h"
+
+#include "drivers/dpdk/poll_loop.h"
+#include "drivers/dpdk/port_watch.h"
+#include "drivers/worker_threads.h"
+
+namespace tocsin::drivers::dpdk {
+namespace {
+
+class DpdkPlane final : public DataPlane {
+ public:
+  DpdkPlane(const Options& options, const engine::Settings& settings, engine::Fabric& fabric,
+            std::unique_ptr<Port> port)
+      : settings_(settings),
+        port_(std::move(port)),
+        watch_(*port_, options.on_link_change),
+        news_(fabric.workers()),
+        threads_(settings_, fabric) {}
+
+  absl::Status start(std::span<const unsigned> cpus) {
+    return threads_.start(cpus, [this](const WorkerContext& context) {
+      return PollLoop::create(context, {*port_, watch_.link_up(), news_});
+    });
+  }
+
+  Driver driver() const override { return Driver::kDpdk; }
+
+  void add_counters(engine::CounterValues& totals) const override {
+    threads_.add_counters(totals);
+    watch_.counters().add_to(totals);
+  }
+
+ private:
+  engine::Settings settings_;
+  std::unique_ptr<Port> port_;
+  PortWatch watch_;
+  NeighbourNews news_;
+  WorkerThreads threads_;
+};
+
+}  // namespace
+
+absl::StatusOr<std::unique_ptr<DataPlane>> start_plane(const Options& options,
+                                                       const engine::Settings& settings,
+                                                       engine::Fabric& fabric) {
+  auto port = Port::open(options.dpdk, settings.local, fabric.workers());
+  if (!port.ok()) return port.status();
+  auto plane = std::make_unique<DpdkPlane>(options, settings, fabric, *std::move(port));
+  if (absl::Status status = plane->start(options.cpus); !status.ok()) return status;
+  return plane;
+}
+
+}  // namespace tocsin::drivers::dpdk
