@@ -1,4 +1,4 @@
-pkg_check_modules(liburing REQUIRED IMPORTED_TARGET liburing>=2.3)
+pkg_check_modules(liburing REQUIRED IMPORTED_TARGET GLOBAL liburing>=2.3)
 pkg_check_modules(libdpdk REQUIRED IMPORTED_TARGET GLOBAL libdpdk>=22.11)
 # For rte_ip_frag_table_del_expired_entries.
 target_compile_definitions(PkgConfig::libdpdk INTERFACE ALLOW_EXPERIMENTAL_API)

@@ -1,0 +1,8 @@
+# Objects, not an archive: nothing refers to the tests that both programs share.
+add_library(tocsin_driver_fixture OBJECT driver_fixture.cc every_driver_test.cc udp_socket.cc)
+target_link_libraries(tocsin_driver_fixture
+  PUBLIC tocsin_drivers tocsin_network_namespace tocsin_test_support GTest::gmock)
+
+tocsin_test(kernel_driver_tests
+  SOURCES kernel_driver_test.cc
+  LIBRARIES tocsin_driver_fixture PkgConfig::liburing spdlog::spdlog)
