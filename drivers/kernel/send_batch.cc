@@ -132,7 +132,8 @@ void SendBatch::add(const engine::Payload& payload, const engine::Leg& leg, Muta
 std::uint16_t SendBatch::place_of(const engine::Leg& leg) const {
   constexpr std::uint32_t kGoldenRatio = 0x9e3779b1;
   const std::uint32_t key = std::uint32_t{leg.address_sum} << 16 | leg.to.port;
-  std::size_t place = std::uint64_t{key * kGoldenRatio} * kIndexSize >> 32;
+  const std::uint32_t hash = key * kGoldenRatio;
+  std::size_t place = hash * kIndexSize >> 32;
   while (index_[place] && index_[place]->to != leg.to) place = (place + 1) % kIndexSize;
   return static_cast<std::uint16_t>(place);
 }
@@ -171,9 +172,10 @@ void SendBatch::submit() {
 void SendBatch::transmit_patiently(std::span<Message*> messages) {
   const auto transmit_and_keep_refused = [&] {
     transport_.transmit(messages);
-    const auto done = std::ranges::remove_if(
-        messages, [](const Message* message) { return message->error != EAGAIN; });
-    messages = messages.first(messages.size() - done.size());
+    const auto end = std::remove_if(messages.begin(), messages.end(), [](const Message* message) {
+      return message->error != EAGAIN;
+    });
+    messages = messages.first(end - messages.begin());
   };
   transmit_and_keep_refused();
   if (!messages.empty() && !jammed_) {
