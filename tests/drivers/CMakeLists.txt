@@ -6,3 +6,7 @@ target_link_libraries(tocsin_driver_fixture
 tocsin_test(kernel_driver_tests
   SOURCES kernel_driver_test.cc
   LIBRARIES tocsin_driver_fixture PkgConfig::liburing spdlog::spdlog)
+
+tocsin_test(dpdk_driver_tests
+  SOURCES dpdk_frame_test.cc dpdk_network_test.cc tapped_port.cc
+  LIBRARIES tocsin_driver_fixture Boost::headers PkgConfig::libdpdk)
