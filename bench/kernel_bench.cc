@@ -1,0 +1,172 @@
+// The whole uring or socket worker on loopback, beside the faster of two loops that only send: one
+// with io_uring and one with sendmmsg.
+#include "bench/comparison.h"
+#include "bench/suites.h"
+#include "drivers/data_plane.h"
+#include "drivers/kernel/kernel_loop.h"
+#include "drivers/socket/socket_transport.h"
+#include "drivers/uring/uring_transport.h"
+
+namespace tocsin::bench {
+namespace {
+
+using drivers::Descriptor;
+using drivers::Driver;
+using drivers::kernel::kSendBatchSize;
+using drivers::kernel::SocketAddress;
+
+constexpr int kTurns = 100;
+constexpr std::uint32_t kCopiesPerTurn = 10000;
+// As many talkers' packets as surely fit a socket's buffer.
+constexpr std::uint32_t kMaxBacklog = 64;
+
+// Takes a free port of every loopback address. It is never read, so once it is full the kernel
+// drops each copy at the last step of its delivery.
+struct LoopbackSocket {
+  LoopbackSocket() {
+    setsockopt(descriptor.get(), SOL_SOCKET, SO_BINDTODEVICE, "lo", 2);
+    SocketAddress address = SocketAddress::of({test::ip("0.0.0.0")});
+    socklen_t size = address.size();
+    if (bind(descriptor.get(), &address.any, size) != 0) return;
+    getsockname(descriptor.get(), &address.any, &size);
+    port = address.endpoint().port;
+  }
+
+  void send_as(const IpAddress& source, const Endpoint& to, test::Datagram& bytes) const {
+    SocketAddress address = SocketAddress::of(to);
+    iovec data{bytes.data(), bytes.size()};
+    alignas(cmsghdr) std::array<char, CMSG_SPACE(sizeof(in_pktinfo))> control{};
+    const msghdr header{&address, address.size(), &data, 1, control.data(), control.size()};
+    const cmsghdr item{CMSG_LEN(sizeof(in_pktinfo)), IPPROTO_IP, IP_PKTINFO};
+    const in_pktinfo from{.ipi_spec_dst = SocketAddress::of({source}).v4.sin_addr};
+    std::memcpy(control.data(), &item, sizeof item);
+    std::memcpy(&control[CMSG_LEN(0)], &from, sizeof from);
+    sendmsg(descriptor.get(), &header, 0);
+  }
+
+  Descriptor descriptor{socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0)};
+  std::uint16_t port = 0;
+};
+
+// They send from the worker's own socket, so its options are the same.
+class BareLoops {
+ public:
+  BareLoops(int socket, const Workload& workload, const AddressPlan& plan)
+      : socket_(socket), payload_(workload.copy_size()) {
+    Turns turns(workload.groups);
+    for (std::uint32_t i = 0; i < workload.groups; ++i) {
+      const std::uint32_t first = turns.next() * workload.legs;
+      for (std::uint32_t leg = 0; leg < workload.legs; ++leg) {
+        legs_.push_back(SocketAddress::of(plan.leg(first + leg)).v4);
+      }
+    }
+    has_ring_ = ring_.open(kSendBatchSize, 2 * kSendBatchSize).ok();
+  }
+
+  std::uint64_t send_with_uring() {
+    std::uint64_t sent = 0;
+    for (std::size_t batch = 0; has_ring_ && batch < kBatches; ++batch) {
+      for (std::size_t i = 0; i < kSendBatchSize; ++i) {
+        io_uring_sqe* submission = io_uring_get_sqe(ring_.get());
+        io_uring_prep_send(submission, socket_, payload_.data(), payload_.size(), 0);
+        io_uring_prep_send_set_addr(submission, reinterpret_cast<sockaddr*>(next_leg()),
+                                    sizeof(sockaddr_in));
+      }
+      io_uring_submit_and_wait(ring_.get(), kSendBatchSize);
+      ring_.for_each_completion([&](const io_uring_cqe& done) { sent += done.res > 0 ? 1 : 0; });
+    }
+    return sent;
+  }
+
+  std::uint64_t send_with_sendmmsg() {
+    std::uint64_t sent = 0;
+    iovec data{payload_.data(), payload_.size()};
+    std::array<mmsghdr, kSendBatchSize> messages;
+    for (std::size_t batch = 0; batch < kBatches; ++batch) {
+      for (mmsghdr& message : messages) message = {{next_leg(), sizeof(sockaddr_in), &data, 1}};
+      sent += std::max(sendmmsg(socket_, messages.data(), messages.size(), 0), 0);
+    }
+    return sent;
+  }
+
+ private:
+  static constexpr std::size_t kBatches = kCopiesPerTurn / kSendBatchSize;
+
+  sockaddr_in* next_leg() {
+    if (at_ == legs_.size()) at_ = 0;
+    return &legs_[at_++];
+  }
+
+  int socket_;
+  test::Datagram payload_;
+  std::vector<sockaddr_in> legs_;
+  std::size_t at_ = 0;
+  drivers::uring::Ring ring_;
+  bool has_ring_ = false;
+};
+
+engine::LocalAddresses free_ports() {
+  const LoopbackSocket media;
+  const LoopbackSocket floor;
+  return {test::ip("127.0.0.1"), std::nullopt, media.port, floor.port};
+}
+
+void run(benchmark::State& state, Driver driver, const Workload& workload) {
+  const LoopbackSocket talkers;
+  const LoopbackSocket sink;
+  const AddressPlan plan{127, talkers.port, sink.port};
+  const engine::Settings settings = settings_for(free_ports());
+  const auto all_sockets = drivers::kernel::Sockets::open(settings, 1);
+  if (!all_sockets.ok()) return state.SkipWithError(all_sockets.status().ToString().c_str());
+  const drivers::kernel::Sockets& sockets = all_sockets->front();
+  engine::Fabric fabric(1);
+  drivers::Doorbell doorbell;
+  drivers::Counters counters;
+  auto transport = driver == Driver::kUring
+                       ? drivers::uring::UringTransport::open(sockets, doorbell, counters)
+                       : std::make_unique<drivers::SocketTransport>(sockets, doorbell, counters);
+  if (!transport.ok()) return state.SkipWithError(transport.status().ToString().c_str());
+  drivers::kernel::KernelLoop loop({0, settings, fabric, doorbell, counters}, sockets,
+                                   *std::move(transport));
+  set_up_calls(workload, plan, fabric, [&] { loop.work(); });
+
+  BareLoops bare(sockets.at(engine::Port::kMedia, drivers::kernel::Family::kV4).descriptor.get(),
+                 workload, plan);
+  const Endpoint server{test::ip("127.0.0.1"), settings.local.media_port};
+  test::Datagram packet = test::rtp_packet(1, workload.packet_size);
+  Turns turns(workload.groups);
+  Rate tocsin;
+  Rate bare_uring;
+  Rate bare_sendmmsg;
+  while (state.KeepRunning()) {
+    for (std::uint32_t left = kCopiesPerTurn / workload.legs; left != 0;) {
+      const std::uint32_t packets = std::min(left, kMaxBacklog);
+      left -= packets;
+      for (std::uint32_t i = 0; i < packets; ++i) {
+        talkers.send_as(plan.talker(turns.next()).ip, server, packet);
+      }
+      tocsin.time([&] {
+        while (loop.work()) {
+        }
+        return packets * workload.legs;
+      });
+    }
+    bare_uring.time([&] { return bare.send_with_uring(); });
+    bare_sendmmsg.time([&] { return bare.send_with_sendmmsg(); });
+  }
+  report(state, tocsin, std::max(bare_uring.per_second(), bare_sendmmsg.per_second()), fabric,
+         counters);
+}
+
+}  // namespace
+
+void add_kernel_benchmarks() {
+  for (const Driver driver : {Driver::kUring, Driver::kSocket}) {
+    for (const Workload& workload : kWorkloads) {
+      const std::string name = std::string(name_of(driver)) + "-" + workload.name;
+      benchmark::RegisterBenchmark(name.c_str(), run, driver, workload)->Iterations(kTurns);
+    }
+  }
+}
+
+}  // namespace tocsin::bench

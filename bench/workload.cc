@@ -1,0 +1,77 @@
+#include "bench/workload.h"
+
+#include <algorithm>
+#include <numeric>
+#include <random>
+
+namespace tocsin::bench {
+
+IpAddress AddressPlan::host(std::uint32_t first, std::uint32_t number) const {
+  std::array<std::uint8_t, 4> octets;
+  wire::store32(octets.data(), (std::uint32_t{network} << 24) + first + number);
+  return IpAddress::from_octets(octets);
+}
+
+Turns::Turns(std::uint32_t groups) : order_(groups) {
+  std::iota(order_.begin(), order_.end(), 0);
+  std::ranges::shuffle(order_, std::mt19937(1));
+}
+
+engine::Settings settings_for(const engine::LocalAddresses& local) {
+  engine::Settings settings{.local = local};
+  settings.timers.end_of_media = std::chrono::hours(1);
+  settings.timers.overlap = {};
+  return settings;
+}
+
+void drain(engine::Fabric& fabric, const std::function<void()>& step) {
+  do {
+    step();
+    for (engine::Event event; fabric.pop_event(0, event);) {
+    }
+  } while (fabric.has_input(0));
+}
+
+void set_up_calls(const Workload& workload, const AddressPlan& plan, engine::Fabric& fabric,
+                  const std::function<void()>& step) {
+  const auto give = [&](const engine::Command& command) {
+    while (!fabric.push_command(0, command)) drain(fabric, step);
+  };
+  std::uint64_t sessions = 0;
+  const auto add_member = [&](CallId call, const Endpoint& address, bool talks) {
+    const SessionId id{++sessions};
+    give(engine::PutSession{test::shared(test::voice_session(id, address))});
+    engine::PutParticipant member = test::participant(call, id);
+    member.implicit_request = talks;
+    give(member);
+    return id;
+  };
+  const Endpoint source = test::endpoint("192.0.2.1:5004");
+  const Endpoint multicast = test::endpoint("232.0.0.1:6000");
+
+  for (std::uint32_t group = 0; group < workload.groups; ++group) {
+    const CallId call{group + 1};
+    give(engine::PutCall{test::shared(test::voice_call(call))});
+    for (std::uint32_t leg = 0; leg < workload.legs; ++leg) {
+      const Endpoint to = plan.leg(group * workload.legs + leg);
+      if (workload.tunnelled) {
+        give(engine::AddSubchannel{call, static_cast<std::uint8_t>(leg),
+                                   test::shared(test::voice_subchannel(source, multicast, to))});
+      } else {
+        add_member(call, to, false);
+      }
+    }
+    if (workload.tunnelled) {
+      give(engine::SetListening{call, add_member(call, plan.bearer_listener(group), false), 1});
+    }
+    add_member(call, plan.talker(group), true);
+  }
+  drain(fabric, step);
+}
+
+std::uint64_t copies_made(engine::Fabric& fabric) {
+  const engine::Counters& counters = fabric.counters(0);
+  return counters[engine::Counter::kUnicastCopies] + counters[engine::Counter::kMulticastCopies];
+}
+
+}  // namespace tocsin::bench

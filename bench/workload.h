@@ -1,0 +1,74 @@
+// The shapes of load that the benchmarks share, and the calls that give a worker that load.
+#pragma once
+
+#include <functional>
+
+#include "engine/settings.h"
+#include "tests/support/scenario.h"
+
+namespace tocsin::bench {
+
+struct Workload {
+  const char* name;
+  std::uint32_t groups;
+  std::uint32_t legs;  // of each group
+  std::size_t packet_size;
+  bool tunnelled = false;  // the legs are MB2-U bearers, not unicast listeners
+
+  // The UDP payload of a copy.
+  std::size_t copy_size() const {
+    return packet_size + (tunnelled ? wire::kIpv4HeaderSize + wire::kUdpHeaderSize : 0);
+  }
+};
+
+inline constexpr std::array<Workload, 5> kWorkloads{{
+    {"voice", 1000, 100, 73},
+    {"video", 1000, 100, 1200},
+    {"small", 10000, 10, 73},
+    {"stadium", 1, 10000, 73},
+    {"mbms", 10000, 4, 73, true},
+}};
+
+// Gives every talker and every leg an IPv4 address of its own in one /8 network.
+struct AddressPlan {
+  std::uint8_t network;
+  std::uint16_t talker_port;
+  std::uint16_t leg_port;
+
+  Endpoint talker(std::uint32_t group) const { return {host(1 << 16, group), talker_port}; }
+  // Legs are numbered through all groups.
+  Endpoint leg(std::uint32_t number) const { return {host(2 << 16, number), leg_port}; }
+  // The one member of a group on bearers, who gets no unicast.
+  Endpoint bearer_listener(std::uint32_t group) const { return {host(8 << 16, group), leg_port}; }
+
+ private:
+  IpAddress host(std::uint32_t first, std::uint32_t number) const;
+};
+
+// Groups talk in turn, in an order that has nothing to do with where they lie in memory.
+class Turns {
+ public:
+  explicit Turns(std::uint32_t groups);
+
+  std::uint32_t next() {
+    if (at_ == order_.size()) at_ = 0;
+    return order_[at_++];
+  }
+
+ private:
+  std::vector<std::uint32_t> order_;
+  std::size_t at_ = 0;
+};
+
+// No talker loses the floor during a run, and listeners move to bearers without an overlap.
+engine::Settings settings_for(const engine::LocalAddresses& local);
+
+// Group n is call n + 1, and its talker holds the floor. `step` runs the fabric's one worker.
+void set_up_calls(const Workload& workload, const AddressPlan& plan, engine::Fabric& fabric,
+                  const std::function<void()>& step);
+// Runs the worker until it has taken every command, and discards its events.
+void drain(engine::Fabric& fabric, const std::function<void()>& step);
+
+std::uint64_t copies_made(engine::Fabric& fabric);
+
+}  // namespace tocsin::bench
