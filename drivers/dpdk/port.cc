@@ -18,16 +18,34 @@ constexpr std::size_t kBaseMegabytes = 64;  // rings, tables and the device's ow
 constexpr std::uint64_t kChecksumOffloads =
     RTE_ETH_TX_OFFLOAD_IPV4_CKSUM | RTE_ETH_TX_OFFLOAD_UDP_CKSUM;
 
+// Linux reassembles IPv4 for net_af_packet, and cuts the result to a slot of its ring. The usual
+// slot of 2 kB would cut the engine's largest packets. Sixteen of these fill whole pages.
+constexpr std::size_t kPacketRingSlotSize = engine::kMaxPacketSize + 256;
+
+bool is_af_packet(const DpdkOptions& options) {
+  return absl::StartsWith(options.device, "net_af_packet");
+}
+
+std::string device_with_defaults(const DpdkOptions& options) {
+  const bool ring_given =
+      absl::StrContains(options.device, ",frame") || absl::StrContains(options.device, ",blocksz");
+  if (!is_af_packet(options) || ring_given) return options.device;
+  return absl::StrCat(options.device, ",framesz=", kPacketRingSlotSize,
+                      ",blocksz=", 16 * kPacketRingSlotSize, ",framecnt=", Port::kDescriptors);
+}
+
 // Any frame fits one buffer, on devices that count their room in kilobytes too.
-std::uint16_t buffer_size(std::uint16_t mtu) {
-  const std::size_t frame_size = mtu + kMaxLinkHeaderSize + kVlanTagSize + RTE_ETHER_CRC_LEN;
+std::uint16_t buffer_size_for(const DpdkOptions& options) {
+  const std::size_t frame_size =
+      std::max(options.mtu + kMaxLinkHeaderSize + kVlanTagSize + RTE_ETHER_CRC_LEN,
+               is_af_packet(options) ? kPacketRingSlotSize : 0);
   const std::size_t room = std::max<std::size_t>((frame_size + 1023) / 1024 * 1024, 2048);
   return static_cast<std::uint16_t>(RTE_PKTMBUF_HEADROOM + room);
 }
 
-std::size_t megabytes_for(std::uint16_t mtu, WorkerIndex workers) {
+std::size_t megabytes_for(const DpdkOptions& options, WorkerIndex workers) {
   const std::size_t overhead = 4 * sizeof(rte_mbuf);
-  return kBaseMegabytes + (workers * (buffer_size(mtu) + overhead) * Port::kBuffers >> 20);
+  return kBaseMegabytes + (workers * (buffer_size_for(options) + overhead) * Port::kBuffers >> 20);
 }
 
 std::string_view fix_for_absent(const DpdkOptions& options) {
@@ -35,7 +53,7 @@ std::string_view fix_for_absent(const DpdkOptions& options) {
     return "install the librte-net package for its chip, turn the IOMMU on, and give this user "
            "/dev/vfio and a high `ulimit -l`";
   }
-  if (absl::StartsWith(options.device, "net_af_packet")) {
+  if (is_af_packet(options)) {
     return "iface= must name an interface that `ip link` lists, and the process needs CAP_NET_RAW";
   }
   if (absl::StartsWith(options.device, "net_af_xdp")) {
@@ -56,12 +74,12 @@ std::uint64_t hashed_fields(std::uint64_t offered) {
 absl::StatusOr<std::unique_ptr<Port>> Port::open(const DpdkOptions& options,
                                                  const engine::LocalAddresses& local,
                                                  WorkerIndex workers) {
-  absl::Status status = start_eal(options, megabytes_for(options.mtu, workers));
+  absl::Status status = start_eal(options, megabytes_for(options, workers));
   if (!status.ok()) return status;
   const std::string name = device_name(options);
   std::uint16_t id = 0;
   if (rte_eth_dev_get_port_by_name(name.c_str(), &id) != 0 &&
-      (rte_dev_probe(options.device.c_str()) != 0 ||
+      (rte_dev_probe(device_with_defaults(options).c_str()) != 0 ||
        rte_eth_dev_get_port_by_name(name.c_str(), &id) != 0)) {
     return absl::FailedPreconditionError(absl::StrCat("dpdk.device: cannot open ", options.device,
                                                       take_dpdk_errors(), "; ",
@@ -69,7 +87,7 @@ absl::StatusOr<std::unique_ptr<Port>> Port::open(const DpdkOptions& options,
   }
   take_dpdk_errors();  // what did not stop it would only mislead later
   std::unique_ptr<Port> port(new Port(id, name, interface_of(options, local)));
-  status = port->start(workers);
+  status = port->start(workers, buffer_size_for(options));
   if (!status.ok()) return status;
   return port;
 }
@@ -83,7 +101,7 @@ Port::~Port() {
   if (device_.device != nullptr) rte_dev_remove(device_.device);
 }
 
-absl::Status Port::start(WorkerIndex workers) {
+absl::Status Port::start(WorkerIndex workers, std::uint16_t buffer_size) {
   int result = rte_eth_dev_info_get(id_, &device_);
   if (result != 0) return failure("be queried", result, "update its firmware");
   over_kernel_ = absl::StartsWith(device_.driver_name, "net_af_");
@@ -93,7 +111,7 @@ absl::Status Port::start(WorkerIndex workers) {
   const rte_eth_conf wanted = configuration(workers);
   result = rte_eth_dev_configure(id_, workers, workers, &wanted);
   if (result != 0) return failure("be configured", result, "lower dpdk.mtu or media.workers");
-  if (absl::Status status = add_queues(workers); !status.ok()) return status;
+  if (absl::Status status = add_queues(workers, buffer_size); !status.ok()) return status;
   result = rte_eth_dev_start(id_);
   if (result != 0) return failure("start", result, "check the arguments in dpdk.device");
   started_ = true;
@@ -148,15 +166,15 @@ rte_eth_conf Port::configuration(WorkerIndex workers) const {
   return wanted;
 }
 
-absl::Status Port::add_queues(WorkerIndex workers) {
+absl::Status Port::add_queues(WorkerIndex workers, std::uint16_t buffer_size) {
   std::uint16_t receive_size = kDescriptors;
   std::uint16_t transmit_size = kDescriptors;
   rte_eth_dev_adjust_nb_rx_tx_desc(id_, &receive_size, &transmit_size);
   const int node = rte_eth_dev_socket_id(id_);
   for (WorkerIndex index = 0; index < workers; ++index) {
     const std::string name = absl::StrCat("tocsin-", id_, "-", index);
-    rte_mempool* pool = rte_pktmbuf_pool_create(name.c_str(), kBuffers, kPoolCacheSize, 0,
-                                                buffer_size(interface_.mtu), node);
+    rte_mempool* pool =
+        rte_pktmbuf_pool_create(name.c_str(), kBuffers, kPoolCacheSize, 0, buffer_size, node);
     if (pool == nullptr) {
       return failure("get its buffers", -rte_errno,
                      "reserve more hugepages on its NUMA node with `dpdk-hugepages.py`");

@@ -44,10 +44,10 @@ class Port {
 
   Port(std::uint16_t id, std::string name, const Interface& interface);
 
-  absl::Status start(WorkerIndex workers);
+  absl::Status start(WorkerIndex workers, std::uint16_t buffer_size);
   absl::Status check_fit(WorkerIndex workers) const;
   rte_eth_conf configuration(WorkerIndex workers) const;
-  absl::Status add_queues(WorkerIndex workers);
+  absl::Status add_queues(WorkerIndex workers, std::uint16_t buffer_size);
   absl::Status failure(std::string_view step, int result, std::string_view fix) const;
 
   std::uint16_t id_;
