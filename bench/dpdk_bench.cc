@@ -11,7 +11,7 @@ using namespace drivers::dpdk;
 using test::Datagram;
 
 constexpr int kTurns = 100;
-constexpr std::uint32_t kCopiesPerTurn = 640000;
+constexpr std::uint32_t kCopiesPerTurn = 320000;
 constexpr AddressPlan kPlan{10, 4000, 4000};
 
 Datagram frame_of(const Interface& from, const Mac& to, const wire::UdpFlow& flow, Bytes payload) {
@@ -148,13 +148,16 @@ void run(benchmark::State& state, const Workload& workload) {
                            test::voice_session(SessionId{~0ULL}, test::endpoint("10.0.0.1:1")))});
   loop->work();
   set_up_calls(workload, kPlan, fabric, [&] { loop->work(); });
-  feed.announcing = false;
 
   BareLoop bare_loop(**port, workload);
   const std::uint32_t packets = kCopiesPerTurn / workload.legs;
   Rate tocsin;
   Rate bare;
   while (state.KeepRunning()) {
+    // Or the worker would, in a long run, conclude that the gateway has gone.
+    feed.announcing = true;
+    loop->work();
+    feed.announcing = false;
     tocsin.time([&] {
       for (feed.packets_to_come = packets; feed.packets_to_come != 0;) loop->work();
       return kCopiesPerTurn;

@@ -465,11 +465,14 @@ TEST_F(DpdkOnWire, CarriesACallOverMemif) {
       Port::open({.device = "net_memif1,role=client" + socket, .hugepages = false}, client.local, 1)
           .value();
   ASSERT_TRUE(eventually([&] { return *link_up && peer->link_is_up(); }));
+  const Queue queue = peer->queue(0);
+  // A memif client offers its receive buffers only when it polls.
+  rte_mbuf* buffer = nullptr;
+  ASSERT_EQ(rte_eth_rx_burst(queue.port, 0, &buffer, 1), 0);
   join(kMediaV4.source, kFloorV4.source);
   join(kMediaV6.source, std::nullopt);
 
   drivers::Counters counted;
-  const Queue queue = peer->queue(0);
   TransmitQueue transmit(queue, *link_up, counted);
   announce(client, transmit);
   transmit.send(udp_frame(client, kServer.mac, kFloorV4, floor_packet({})));
@@ -479,12 +482,12 @@ TEST_F(DpdkOnWire, CarriesACallOverMemif) {
   transmit.flush();
   std::uint16_t next = 0;
   EXPECT_TRUE(eventually([&] {
-    for (rte_mbuf* buffer = nullptr; rte_eth_rx_burst(queue.port, 0, &buffer, 1) == 1;) {
+    while (rte_eth_rx_burst(queue.port, 0, &buffer, 1) == 1) {
       const Frame parsed =
           parse_frame(client, {rte_pktmbuf_mtod(buffer, std::uint8_t*), buffer->data_len});
       const auto* packet = std::get_if<engine::Packet>(&parsed);
       if (packet != nullptr && packet->port == engine::Port::kMedia) {
-        EXPECT_THAT(rtp_packet(next++), testing::ElementsAreArray(packet->bytes));
+        EXPECT_TRUE(std::ranges::equal(packet->bytes, rtp_packet(next++)));
       }
       rte_pktmbuf_free(buffer);
     }

@@ -16,9 +16,14 @@ using testing::HasSubstr;
 
 INSTANTIATE_TEST_SUITE_P(
     Dpdk, EveryDriver,
-    testing::Values(DriverCase{"af_packet", Driver::kDpdk, "net_af_packet0", "qpairs"},
-                    DriverCase{"af_xdp", Driver::kDpdk, "net_af_xdp0", "queue_count"}),
+    testing::Values(DriverCase{"af_packet", Driver::kDpdk, "net_af_packet0,iface=server"},
+                    DriverCase{"af_xdp", Driver::kDpdk, "net_af_xdp0,iface=server"}),
     testing::PrintToStringParamName());
+// Not net_af_xdp, which finds only one queue on a veth.
+INSTANTIATE_TEST_SUITE_P(Dpdk, TwoWorkers,
+                         testing::Values(DriverCase{"af_packet", Driver::kDpdk,
+                                                    "net_af_packet0,iface=server,qpairs=2"}),
+                         testing::PrintToStringParamName());
 
 class DpdkOnVeth : public DriverFixture {
  protected:

@@ -34,10 +34,7 @@ void DriverFixture::use_veth() {
   settings.local = {ip("192.0.2.1"), ip("2001:db8::1")};
   clients_ = std::make_unique<NetworkNamespace>();
   server_ = std::make_unique<NetworkNamespace>();
-  const std::string queues =
-      " numrxqueues " + std::to_string(workers) + " numtxqueues " + std::to_string(workers);
-  server().run("ip link add server" + queues + " type veth peer clients" + queues + " netns " +
-               clients().path());
+  server().run("ip link add server type veth peer clients netns " + clients().path());
   server().run(options.driver == drivers::Driver::kDpdk
                    ? "echo 1 > /proc/sys/net/ipv6/conf/server/disable_ipv6"
                    : "ip address add 192.0.2.1/24 dev server;"

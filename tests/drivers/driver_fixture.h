@@ -78,8 +78,7 @@ class DriverFixture : public testing::Test {
 struct DriverCase {
   std::string name;
   drivers::Driver driver;
-  std::string device;         // for DPDK, which is tested on a veth pair
-  std::string queues_option;  // the device's argument for its number of queues
+  std::string device;  // for DPDK, which is tested on a veth pair
 };
 
 inline void PrintTo(const DriverCase& driver_case, std::ostream* out) { *out << driver_case.name; }
@@ -88,6 +87,11 @@ inline void PrintTo(const DriverCase& driver_case, std::ostream* out) { *out << 
 class EveryDriver : public DriverFixture, public testing::WithParamInterface<DriverCase> {
  protected:
   void SetUp() override;
+};
+
+class TwoWorkers : public EveryDriver {
+ protected:
+  TwoWorkers() { workers = 2; }
 };
 
 }  // namespace tocsin::test

@@ -8,16 +8,12 @@ using engine::Port;
 using wire::FloorType;
 
 void EveryDriver::SetUp() {
-  const std::string_view test = testing::UnitTest::GetInstance()->current_test_info()->name();
-  if (test.starts_with("TwoWorkers")) workers = 2;
   options.driver = GetParam().driver;
   if (options.driver != drivers::Driver::kDpdk) return use_loopback();
 
   TOCSIN_NEED_NAMESPACES();
   TOCSIN_SKIP_UNLESS(GetParam().name != "af_xdp" || is_real_root(), "loading XDP needs root");
-  options.dpdk = {.device = GetParam().device + ",iface=server," + GetParam().queues_option + "=" +
-                            std::to_string(workers),
-                  .hugepages = false};
+  options.dpdk = {.device = GetParam().device, .hugepages = false};
   use_veth();
 }
 
@@ -172,7 +168,7 @@ TEST_P(EveryDriver, ReachesMoreListenersThanOneBatchHolds) {
 }
 
 // Packets are spread by a hash, so talkers take turns until both workers have had one.
-TEST_P(EveryDriver, TwoWorkersHandPacketsToTheOwnerOfTheCall) {
+TEST_P(TwoWorkers, HandPacketsToTheOwnerOfTheCall) {
   start();
   const Handset& listener = join(client_v6());
   bool handed_over = false;

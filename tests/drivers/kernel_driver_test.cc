@@ -32,6 +32,7 @@ const auto kDrivers =
     testing::Values(DriverCase{"uring", Driver::kUring}, DriverCase{"socket", Driver::kSocket});
 
 INSTANTIATE_TEST_SUITE_P(Kernel, EveryDriver, kDrivers, testing::PrintToStringParamName());
+INSTANTIATE_TEST_SUITE_P(Kernel, TwoWorkers, kDrivers, testing::PrintToStringParamName());
 
 class KernelStart : public DriverFixture {
  protected:
