@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "engine/wire/copy.h"
+
 namespace tocsin::engine {
 namespace {
 
@@ -72,7 +74,7 @@ bool Fabric::push_handover(WorkerIndex from, WorkerIndex to, Bytes head, Bytes b
   // One push, so that the consumer sees the whole record or none of it.
   std::array<std::uint8_t, 2 + kMaxHandoverSize> record;
   wire::store16(record.data(), size);
-  std::ranges::copy(body, std::ranges::copy(head, record.begin() + 2).out);
+  wire::copy(body, wire::copy(head, &record[2]));
   queue.push(record.data(), 2 + size);
   return true;
 }

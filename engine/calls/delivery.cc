@@ -2,6 +2,7 @@
 
 #include <bit>
 
+#include "engine/wire/copy.h"
 #include "engine/wire/rtp.h"
 
 namespace tocsin::engine {
@@ -18,7 +19,7 @@ class Renumbering {
     const std::optional<std::uint8_t> type = listener.translate(wire::payload_type(rtp_), codec_);
     if (type == wire::payload_type(rtp_)) return rtp_;
     if (!type || is_protected_) return {};  // SRTP authenticates the header
-    std::ranges::copy(rtp_, copy_.begin());
+    wire::copy(rtp_, copy_.data());
     wire::set_payload_type(copy_, *type);
     return Bytes(copy_).first(rtp_.size());
   }
