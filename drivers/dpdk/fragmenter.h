@@ -8,6 +8,7 @@
 
 #include "drivers/dpdk/interface.h"
 #include "drivers/dpdk/protocols.h"
+#include "engine/wire/copy.h"
 
 namespace tocsin::drivers::dpdk {
 
@@ -21,7 +22,7 @@ void for_each_fragment(const Interface& interface, Bytes frame, std::uint32_t id
   const Bytes payload = frame.subspan(link_size + ip_size);
 
   std::array<std::uint8_t, kMaxFrameSize> fragment;
-  std::ranges::copy(frame.first(link_size + ip_size), fragment.begin());
+  wire::copy(frame.first(link_size + ip_size), fragment.data());
   std::uint8_t* ip = &fragment[link_size];
   for (std::size_t offset = 0; offset < payload.size(); offset += room) {
     const std::size_t size = std::min(room, payload.size() - offset);
@@ -37,7 +38,7 @@ void for_each_fragment(const Interface& interface, Bytes frame, std::uint32_t id
       wire::store16(ip + ip_size + 2, offset | (more ? kMoreFragmentsV6 : 0));
       wire::store32(ip + ip_size + 4, id);
     }
-    std::ranges::copy(payload.subspan(offset, size), ip + header_size);
+    wire::copy(payload.subspan(offset, size), ip + header_size);
     take(MutableBytes(fragment).first(link_size + header_size + size));
   }
 }

@@ -3,6 +3,7 @@
 #include <random>
 
 #include "drivers/dpdk/fragmenter.h"
+#include "engine/wire/copy.h"
 
 namespace tocsin::drivers::dpdk {
 
@@ -72,7 +73,7 @@ std::size_t FrameOutput::send_run(const UdpContent& content, Bytes payload,
     if (leg.v4 != kV4 || !hop.resolved) break;
     std::uint8_t* frame = shape.apply(*buffers[sent]);
     envelope.write(frame, hop.mac, leg, static_cast<std::uint16_t>(first_id + sent));
-    std::ranges::copy(payload, frame + envelope.header_size());
+    wire::copy(payload, frame + envelope.header_size());
   }
   next_id_ += static_cast<std::uint32_t>(sent);
   queue_.commit(sent);
@@ -102,8 +103,8 @@ std::size_t FrameOutput::tunnel_run(const Payload& payload, std::uint16_t sum,
     const Envelope<kV4> envelope(prebuilt_[kV4], content);
     std::uint8_t* frame = shape.apply(*buffers[sent]);
     envelope.write(frame, hop.mac, leg.outer, static_cast<std::uint16_t>(next_id_++));
-    std::ranges::copy(payload.bytes,
-                      std::copy_n(inner.data(), inner_size, frame + envelope.header_size()));
+    wire::copy(payload.bytes,
+               std::copy_n(inner.data(), inner_size, frame + envelope.header_size()));
   }
   queue_.commit(sent);
   return sent;
@@ -120,8 +121,8 @@ void FrameOutput::send_with_care(const Payload& payload, Bytes inner_header, con
   const std::uint32_t id = next_id_++;
   const auto write = [&](const auto& envelope) {
     envelope.write(space.data(), {}, leg, static_cast<std::uint16_t>(id));
-    std::uint8_t* body = std::ranges::copy(inner_header, &space[envelope.header_size()]).out;
-    return MutableBytes(space.data(), std::ranges::copy(payload.bytes, body).out);
+    std::uint8_t* body = wire::copy(inner_header, &space[envelope.header_size()]);
+    return MutableBytes(space.data(), wire::copy(payload.bytes, body));
   };
   const MutableBytes frame = leg.v4 ? write(Envelope<true>(prebuilt_[1], content))
                                     : write(Envelope<false>(prebuilt_[0], content));

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "drivers/dpdk/protocols.h"
+#include "engine/wire/copy.h"
 
 namespace tocsin::drivers::dpdk {
 namespace {
@@ -38,7 +39,7 @@ void send_icmp(const Interface& interface, const Neighbour& to, IcmpType type, B
   std::fill_n(ip, header_size + 4, 0);
   const MutableBytes icmp(ip + header_size, 4 + body.size());
   icmp[0] = raw(type);
-  std::ranges::copy(body, icmp.begin() + 4);
+  wire::copy(body, &icmp[4]);
 
   const IpAddress own = own_address(interface, to.ip);
   if (v4) {

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "drivers/dpdk/host_messages.h"
+#include "engine/wire/copy.h"
 
 namespace tocsin::drivers::dpdk {
 namespace {
@@ -82,7 +83,7 @@ void Neighbours::close(Route route) {
 
 void Neighbours::send(Route route, MutableBytes frame) {
   if (const NextHop& hop = next_hop(route); hop.resolved) {
-    std::ranges::copy(hop.mac, frame.begin());
+    wire::copy(hop.mac, frame.data());
     return sink_.send(frame);
   }
   if (route == kNoRoute) return counters_.add(Counter::kNoRoute);
@@ -95,7 +96,7 @@ void Neighbours::send(Route route, MutableBytes frame) {
   // The next `expire`, which knows the time, starts its wait.
   held_.push_back({route, kNever, {free_slots_.back(), frame.size()}});
   free_slots_.pop_back();
-  std::ranges::copy(frame, held_.back().frame.begin());
+  wire::copy(frame, held_.back().frame.data());
 }
 
 void Neighbours::learn(Time now, const Neighbour& neighbour) {

@@ -3,13 +3,14 @@
 #include <rte_pause.h>
 
 #include "drivers/clock.h"
+#include "engine/wire/copy.h"
 
 namespace tocsin::drivers::dpdk {
 
 void TransmitQueue::send(Bytes frame) {
   const std::span<rte_mbuf* const> buffers = room();
   if (buffers.empty()) return counters_.add(Counter::kNoBuffer);
-  std::ranges::copy(frame, FrameShape(frame.size()).apply(*buffers.front()));
+  wire::copy(frame, FrameShape(frame.size()).apply(*buffers.front()));
   commit(1);
 }
 

@@ -4,6 +4,7 @@
 
 #include "drivers/clock.h"
 #include "engine/wire/checksum.h"
+#include "engine/wire/copy.h"
 
 namespace tocsin::drivers::kernel {
 namespace {
@@ -69,7 +70,7 @@ SendBatch::SendBatch(const Sockets& sockets, Transport& transport, Counters& cou
 
 void SendBatch::send(const engine::Payload& payload, std::span<const engine::Leg> legs) {
   const MutableBytes datagram = reserve(payload.bytes.size());
-  std::ranges::copy(payload.bytes, datagram.begin());
+  wire::copy(payload.bytes, datagram.data());
   for (const engine::Leg& leg : legs) add(payload, leg, datagram);
 }
 
@@ -80,7 +81,7 @@ void SendBatch::send_tunnelled(const engine::Payload& payload,
   for (const engine::TunnelLeg& leg : legs) {
     const MutableBytes datagram = reserve(leg.inner.header_size() + size);
     wire::write_ip_udp_header(leg.inner, payload.dscp, size, sum, datagram.data());
-    std::ranges::copy(payload.bytes, datagram.last(size).begin());
+    wire::copy(payload.bytes, datagram.last(size).data());
     add(payload, leg.outer, datagram);
   }
 }

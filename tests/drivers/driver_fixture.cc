@@ -60,8 +60,9 @@ absl::Status DriverFixture::try_start() {
   stop();
   fabric_ = std::make_unique<engine::Fabric>(workers);
   auto started = start_data_plane(options, settings, *fabric_);
-  if (started.ok()) plane_ = *std::move(started);
-  return started.status();
+  if (!started.ok()) return started.status();
+  plane_ = *std::move(started);
+  return absl::OkStatus();
 }
 
 void DriverFixture::start() {
