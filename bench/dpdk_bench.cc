@@ -1,8 +1,8 @@
 // The whole DPDK worker on net_null, beside a loop that only allocates, fills and sends.
 #include "bench/comparison.h"
-#include "bench/suites.h"
 #include "drivers/dpdk/host_messages.h"
 #include "drivers/dpdk/poll_loop.h"
+#include "engine/wire/copy.h"
 
 namespace tocsin::bench {
 namespace {
@@ -18,7 +18,7 @@ Datagram frame_of(const Interface& from, const Mac& to, const wire::UdpFlow& flo
   Datagram frame(kEthernetHeaderSize + flow.header_size() + payload.size());
   std::uint8_t* header = from.write_link_header(frame.data(), to, EtherType::kIpv4);
   wire::write_ip_udp_header(flow, 0, payload.size(), wire::sum(payload), header);
-  std::ranges::copy(payload, header + flow.header_size());
+  wire::copy(payload, header + flow.header_size());
   return frame;
 }
 
@@ -60,7 +60,7 @@ class Feed final : public FrameSink {
     if (count == 0 || rte_pktmbuf_alloc_bulk(queue_.pool, buffers.data(), count) != 0) return 0;
     for (rte_mbuf* buffer : buffers.first(count)) {
       const Bytes frame = announcing ? Bytes(announcement_) : next_frame();
-      std::ranges::copy(frame, FrameShape(frame.size()).apply(*buffer));
+      wire::copy(frame, FrameShape(frame.size()).apply(*buffer));
     }
     return count;
   }
@@ -92,7 +92,7 @@ class BareLoop {
     for (std::uint32_t number = 0; number < workload.groups * workload.legs; ++number) {
       const Endpoint to = kPlan.leg(number);
       auto& leg = legs_.emplace_back();
-      std::ranges::copy(to.ip.octets(), leg.begin());
+      wire::copy(to.ip.octets(), leg.data());
       wire::store16(&leg[6], to.port);
     }
   }
@@ -112,7 +112,7 @@ class BareLoop {
         rte_mbuf* buffer = burst[filled++];
         buffer->pkt_len = buffer->data_len = static_cast<std::uint16_t>(frame.size());
         auto* bytes = rte_pktmbuf_mtod(buffer, std::uint8_t*);
-        std::ranges::copy(frame, bytes);
+        wire::copy(frame, bytes);
         std::memcpy(bytes + kDestinationOffset, leg.data(), leg.size());
         if (filled < burst.size()) continue;
         sent += rte_eth_tx_burst(queue_.port, 0, burst.data(), std::exchange(filled, 0));
@@ -129,7 +129,7 @@ class BareLoop {
   std::vector<std::array<std::uint8_t, 8>> legs_;  // the address and both ports
 };
 
-void run(benchmark::State& state, const Workload& workload) {
+void dpdk_null(benchmark::State& state, const Workload& workload) {
   const engine::Settings settings = settings_for({test::ip("192.0.2.1")});
   const auto port = Port::open(
       {.device = "net_null0,no-rx=1", .hugepages = false, .gateway_v4 = test::ip("192.0.2.254")},
@@ -167,13 +167,11 @@ void run(benchmark::State& state, const Workload& workload) {
   report(state, tocsin, bare.per_second(), fabric, counters);
 }
 
+BENCHMARK_CAPTURE(dpdk_null, voice, kVoice)->Iterations(kTurns);
+BENCHMARK_CAPTURE(dpdk_null, video, kVideo)->Iterations(kTurns);
+BENCHMARK_CAPTURE(dpdk_null, small, kSmall)->Iterations(kTurns);
+BENCHMARK_CAPTURE(dpdk_null, stadium, kStadium)->Iterations(kTurns);
+BENCHMARK_CAPTURE(dpdk_null, mbms, kMbms)->Iterations(kTurns);
+
 }  // namespace
-
-void add_dpdk_benchmarks() {
-  for (const Workload& workload : kWorkloads) {
-    const std::string name = std::string("dpdk-null-") + workload.name;
-    benchmark::RegisterBenchmark(name.c_str(), run, workload)->Iterations(kTurns);
-  }
-}
-
 }  // namespace tocsin::bench

@@ -1,7 +1,6 @@
 // The whole uring or socket worker on loopback, beside the faster of two loops that only send: one
 // with io_uring and one with sendmmsg.
 #include "bench/comparison.h"
-#include "bench/suites.h"
 #include "drivers/data_plane.h"
 #include "drivers/kernel/kernel_loop.h"
 #include "drivers/socket/socket_transport.h"
@@ -158,15 +157,24 @@ void run(benchmark::State& state, Driver driver, const Workload& workload) {
          counters);
 }
 
-}  // namespace
-
-void add_kernel_benchmarks() {
-  for (const Driver driver : {Driver::kUring, Driver::kSocket}) {
-    for (const Workload& workload : kWorkloads) {
-      const std::string name = std::string(name_of(driver)) + "-" + workload.name;
-      benchmark::RegisterBenchmark(name.c_str(), run, driver, workload)->Iterations(kTurns);
-    }
-  }
+void uring(benchmark::State& state, const Workload& workload) {
+  run(state, Driver::kUring, workload);
 }
 
+void sockets(benchmark::State& state, const Workload& workload) {
+  run(state, Driver::kSocket, workload);
+}
+
+BENCHMARK_CAPTURE(uring, voice, kVoice)->Iterations(kTurns);
+BENCHMARK_CAPTURE(uring, video, kVideo)->Iterations(kTurns);
+BENCHMARK_CAPTURE(uring, small, kSmall)->Iterations(kTurns);
+BENCHMARK_CAPTURE(uring, stadium, kStadium)->Iterations(kTurns);
+BENCHMARK_CAPTURE(uring, mbms, kMbms)->Iterations(kTurns);
+BENCHMARK_CAPTURE(sockets, voice, kVoice)->Iterations(kTurns);
+BENCHMARK_CAPTURE(sockets, video, kVideo)->Iterations(kTurns);
+BENCHMARK_CAPTURE(sockets, small, kSmall)->Iterations(kTurns);
+BENCHMARK_CAPTURE(sockets, stadium, kStadium)->Iterations(kTurns);
+BENCHMARK_CAPTURE(sockets, mbms, kMbms)->Iterations(kTurns);
+
+}  // namespace
 }  // namespace tocsin::bench

@@ -3,16 +3,11 @@
 #include <spdlog/sinks/stdout_sinks.h>
 #include <spdlog/spdlog.h>
 
-#include "bench/suites.h"
-
 int main(int argc, char** argv) {
   benchmark::Initialize(&argc, argv);
   if (benchmark::ReportUnrecognizedArguments(argc, argv)) return 2;
   spdlog::set_default_logger(spdlog::stderr_logger_mt("bench"));
   spdlog::set_level(spdlog::level::err);
   benchmark::SetDefaultTimeUnit(benchmark::kMillisecond);
-  tocsin::bench::add_dpdk_benchmarks();
-  tocsin::bench::add_kernel_benchmarks();
-  tocsin::bench::add_switching_benchmarks();
   return benchmark::RunSpecifiedBenchmarks() == 0 ? 1 : 0;
 }

@@ -1,14 +1,12 @@
 // How long the engine takes to move 10,000 listeners of one call from a bearer to unicast.
 #include <benchmark/benchmark.h>
 
-#include "bench/suites.h"
 #include "bench/workload.h"
 #include "engine/worker.h"
 
 namespace tocsin::bench {
 namespace {
 
-constexpr Workload kStadium{"stadium", 1, 10000, 73};
 constexpr AddressPlan kPlan{10, 4000, 4000};
 constexpr CallId kCall{1};
 
@@ -57,7 +55,7 @@ class Stadium {
 };
 
 // The time is the worker's, from taking the first command to having obeyed the last.
-void run(benchmark::State& state, bool bearer_lost) {
+void to_unicast(benchmark::State& state, bool bearer_lost) {
   Stadium stadium;
   while (state.KeepRunning()) {
     state.PauseTiming();
@@ -79,11 +77,8 @@ void run(benchmark::State& state, bool bearer_lost) {
   state.SetItemsProcessed(state.iterations() * kStadium.legs);
 }
 
+BENCHMARK_CAPTURE(to_unicast, bearer_lost, true)->Iterations(200);
+BENCHMARK_CAPTURE(to_unicast, each_reports, false)->Iterations(200);
+
 }  // namespace
-
-void add_switching_benchmarks() {
-  benchmark::RegisterBenchmark("switch-10000-bearer-lost", run, true)->Iterations(200);
-  benchmark::RegisterBenchmark("switch-10000-each-reports", run, false)->Iterations(200);
-}
-
 }  // namespace tocsin::bench

@@ -9,7 +9,6 @@
 namespace tocsin::bench {
 
 struct Workload {
-  const char* name;
   std::uint32_t groups;
   std::uint32_t legs;  // of each group
   std::size_t packet_size;
@@ -21,13 +20,11 @@ struct Workload {
   }
 };
 
-inline constexpr std::array<Workload, 5> kWorkloads{{
-    {"voice", 1000, 100, 73},
-    {"video", 1000, 100, 1200},
-    {"small", 10000, 10, 73},
-    {"stadium", 1, 10000, 73},
-    {"mbms", 10000, 4, 73, true},
-}};
+inline constexpr Workload kVoice{1000, 100, 73};
+inline constexpr Workload kVideo{1000, 100, 1200};
+inline constexpr Workload kSmall{10000, 10, 73};
+inline constexpr Workload kStadium{1, 10000, 73};
+inline constexpr Workload kMbms{10000, 4, 73, true};
 
 // Gives every talker and every leg an IPv4 address of its own in one /8 network.
 struct AddressPlan {
