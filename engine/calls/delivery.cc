@@ -2,7 +2,6 @@
 
 #include <bit>
 
-#include "engine/wire/copy.h"
 #include "engine/wire/rtp.h"
 
 namespace tocsin::engine {
@@ -19,7 +18,7 @@ class Renumbering {
     const std::optional<std::uint8_t> type = listener.translate(wire::payload_type(rtp_), codec_);
     if (type == wire::payload_type(rtp_)) return rtp_;
     if (!type || is_protected_) return {};  // SRTP authenticates the header
-    wire::copy(rtp_, copy_.data());
+    std::memcpy(copy_.data(), rtp_.data(), rtp_.size());
     wire::set_payload_type(copy_, *type);
     return Bytes(copy_).first(rtp_.size());
   }
