@@ -14,8 +14,8 @@ using drivers::Driver;
 using drivers::kernel::kSendBatchSize;
 using drivers::kernel::SocketAddress;
 
-constexpr int kTurns = 100;
-constexpr std::uint32_t kCopiesPerTurn = 10000;
+constexpr int kKernelTurns = 100;
+constexpr std::uint32_t kCopiesPerKernelTurn = 10000;
 // As many talkers' packets as surely fit a socket's buffer.
 constexpr std::uint32_t kMaxBacklog = 64;
 
@@ -89,7 +89,7 @@ class BareLoops {
   }
 
  private:
-  static constexpr std::size_t kBatches = kCopiesPerTurn / kSendBatchSize;
+  static constexpr std::size_t kBatches = kCopiesPerKernelTurn / kSendBatchSize;
 
   sockaddr_in* next_leg() {
     if (at_ == legs_.size()) at_ = 0;
@@ -138,7 +138,7 @@ void run(benchmark::State& state, Driver driver, const Workload& workload) {
   Rate bare_uring;
   Rate bare_sendmmsg;
   while (state.KeepRunning()) {
-    for (std::uint32_t left = kCopiesPerTurn / workload.legs; left != 0;) {
+    for (std::uint32_t left = kCopiesPerKernelTurn / workload.legs; left != 0;) {
       const std::uint32_t packets = std::min(left, kMaxBacklog);
       left -= packets;
       for (std::uint32_t i = 0; i < packets; ++i) {
@@ -165,16 +165,16 @@ void sockets(benchmark::State& state, const Workload& workload) {
   run(state, Driver::kSocket, workload);
 }
 
-BENCHMARK_CAPTURE(uring, voice, kVoice)->Iterations(kTurns);
-BENCHMARK_CAPTURE(uring, video, kVideo)->Iterations(kTurns);
-BENCHMARK_CAPTURE(uring, small, kSmall)->Iterations(kTurns);
-BENCHMARK_CAPTURE(uring, stadium, kStadium)->Iterations(kTurns);
-BENCHMARK_CAPTURE(uring, mbms, kMbms)->Iterations(kTurns);
-BENCHMARK_CAPTURE(sockets, voice, kVoice)->Iterations(kTurns);
-BENCHMARK_CAPTURE(sockets, video, kVideo)->Iterations(kTurns);
-BENCHMARK_CAPTURE(sockets, small, kSmall)->Iterations(kTurns);
-BENCHMARK_CAPTURE(sockets, stadium, kStadium)->Iterations(kTurns);
-BENCHMARK_CAPTURE(sockets, mbms, kMbms)->Iterations(kTurns);
+BENCHMARK_CAPTURE(uring, voice, kVoice)->Iterations(kKernelTurns);
+BENCHMARK_CAPTURE(uring, video, kVideo)->Iterations(kKernelTurns);
+BENCHMARK_CAPTURE(uring, small, kSmall)->Iterations(kKernelTurns);
+BENCHMARK_CAPTURE(uring, stadium, kStadium)->Iterations(kKernelTurns);
+BENCHMARK_CAPTURE(uring, mbms, kMbms)->Iterations(kKernelTurns);
+BENCHMARK_CAPTURE(sockets, voice, kVoice)->Iterations(kKernelTurns);
+BENCHMARK_CAPTURE(sockets, video, kVideo)->Iterations(kKernelTurns);
+BENCHMARK_CAPTURE(sockets, small, kSmall)->Iterations(kKernelTurns);
+BENCHMARK_CAPTURE(sockets, stadium, kStadium)->Iterations(kKernelTurns);
+BENCHMARK_CAPTURE(sockets, mbms, kMbms)->Iterations(kKernelTurns);
 
 }  // namespace
 }  // namespace tocsin::bench

@@ -7,7 +7,7 @@
 namespace tocsin::bench {
 namespace {
 
-constexpr AddressPlan kPlan{10, 4000, 4000};
+constexpr AddressPlan kStadiumPlan{10, 4000, 4000};
 constexpr CallId kCall{1};
 
 class Discard final : public engine::Output {
@@ -21,7 +21,7 @@ class Discard final : public engine::Output {
 
 class Stadium {
  public:
-  Stadium() { set_up_calls(kStadium, kPlan, fabric_, step_); }
+  Stadium() { set_up_calls(kStadium, kStadiumPlan, fabric_, step_); }
 
   void give(const engine::Command& command) { fabric_.push_command(0, command); }
   void obey() { drain(fabric_, step_); }
@@ -42,7 +42,7 @@ class Stadium {
     const engine::Counters& counters = fabric_.counters(0);
     const std::uint64_t before = counters[engine::Counter::kUnicastCopies];
     const test::Datagram rtp = test::rtp_packet(1);
-    const engine::Packet packet{kPlan.talker(0), engine::Port::kMedia, rtp};
+    const engine::Packet packet{kStadiumPlan.talker(0), engine::Port::kMedia, rtp};
     worker_.step({}, {&packet, 1});
     return counters[engine::Counter::kUnicastCopies] - before;
   }

@@ -34,3 +34,4 @@ add_library(tocsin_drivers STATIC
 target_link_libraries(tocsin_drivers
   PUBLIC tocsin_engine absl::statusor Threads::Threads
   PRIVATE Boost::headers PkgConfig::libdpdk PkgConfig::liburing spdlog::spdlog)
+tocsin_batch(16 tocsin_drivers)

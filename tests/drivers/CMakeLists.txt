@@ -10,3 +10,5 @@ tocsin_test(kernel_driver_tests
 tocsin_test(dpdk_driver_tests
   SOURCES dpdk_frame_test.cc dpdk_network_test.cc tapped_port.cc
   LIBRARIES tocsin_driver_fixture Boost::headers PkgConfig::libdpdk)
+
+tocsin_batch(4 tocsin_driver_fixture dpdk_driver_tests)
