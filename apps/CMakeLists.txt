@@ -17,3 +17,18 @@ target_link_libraries(tocsind
   PRIVATE tocsin_configuration tocsin_drivers tocsin_grpc_server tocsin_mb2c tocsin_text)
 
 add_subdirectory(lab/bmsc)
+
+add_executable(tocsin tocsin/command.cc tocsin/main.cc tocsin/mbms_commands.cc tocsin/media_commands.cc
+  tocsin/output.cc tocsin/people_commands.cc tocsin/server_commands.cc)
+target_link_libraries(tocsin PRIVATE tocsin_grpc_client tocsin_text)
+# Its tables of commands are built once, and take long to optimize.
+target_compile_options(tocsin PRIVATE -O0)
+
+pkg_check_modules(pcap REQUIRED IMPORTED_TARGET libpcap)
+add_library(tocsin_handsets STATIC lab/field.cc lab/handset.cc lab/site.cc lab/udp.cc)
+target_link_libraries(tocsin_handsets PUBLIC tocsin_control tocsin_grpc_client tocsin_process tocsin_text)
+add_executable(tocsin-lab lab/capture.cc lab/demo.cc lab/main.cc lab/report.cc lab/roam.cc lab/talk.cc
+  lab/trials.cc)
+target_link_libraries(tocsin-lab PRIVATE tocsin_handsets tocsin_lab_bmsc PkgConfig::pcap PkgConfig::sofia)
+add_dependencies(tocsin-lab tocsind)
+tocsin_batch(16 tocsind tocsin tocsin_handsets tocsin-lab)

@@ -7,6 +7,7 @@ find_package(OpenSSL 3 REQUIRED)
 find_package(Protobuf REQUIRED)
 find_package(absl REQUIRED)
 find_package(spdlog REQUIRED)
+pkg_check_modules(sofia REQUIRED IMPORTED_TARGET sofia-sip-ua)
 
 # tocsin_protos(<target> <import root> <files relative to the root>...) makes a library of messages.
 function(tocsin_protos target root)

@@ -1,5 +1,4 @@
 find_package(SQLite3 REQUIRED)
-pkg_check_modules(sofia REQUIRED IMPORTED_TARGET sofia-sip-ua)
 
 file(GLOB api_protos CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR}/api api/tocsin/v1/*.proto)
 tocsin_protos(tocsin_messages ${CMAKE_CURRENT_SOURCE_DIR}/api ${api_protos})

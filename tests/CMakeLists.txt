@@ -23,10 +23,11 @@ tocsin_batch(8 tocsin_test_support)
 target_compile_options(tocsin_test_support PRIVATE -O1)
 target_link_libraries(tocsin_test_support PUBLIC tocsin_engine tocsin_process)
 
+add_subdirectory(e2e)
 add_subdirectory(engine)
 add_library(tocsin_network_namespace STATIC support/network_namespace.cc)
 target_link_libraries(tocsin_network_namespace PUBLIC tocsin_process Threads::Threads)
 
 add_subdirectory(fuzz)
-add_subdirectory(control/mb2c)
+add_subdirectory(control)
 add_subdirectory(drivers)

@@ -1,9 +1,6 @@
 # With TOCSIN_FUZZ these are libFuzzer programs, which scripts/fuzz runs. Without it they are only
 # compiled, so that they are linted and cannot rot.
 function(tocsin_fuzzer name)
-  if(NOT EXISTS ${CMAKE_CURRENT_SOURCE_DIR}/${name}_fuzz.cc)
-    return()
-  endif()
   if(TOCSIN_FUZZ)
     add_executable(${name}_fuzz ${name}_fuzz.cc)
     target_compile_options(${name}_fuzz PRIVATE -O1)
@@ -17,4 +14,6 @@ endfunction()
 
 add_custom_target(fuzzers)
 tocsin_fuzzer(frame tocsin_drivers)
-tocsin_fuzzer(mb2c tocsin_mb2c)
+tocsin_fuzzer(mb2c tocsin_mb2c_lifecycle)
+tocsin_fuzzer(packet tocsin_engine_rig)
+tocsin_fuzzer(text tocsin_control)

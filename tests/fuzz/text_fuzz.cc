@@ -1,0 +1,38 @@
+// The control plane's parsers of text: identities, and SDP with the negotiation that follows it.
+#include <cstdlib>
+
+#include "control/sessions/negotiation.h"
+
+namespace tocsin::control {
+namespace {
+
+void parse_identity(std::string_view text) {
+  const absl::StatusOr<std::string> uri = canonical_uri("user_id", text);
+  if (uri.ok() && canonical_uri("user_id", *uri) != uri) std::abort();
+}
+
+void negotiate(std::string_view text) {
+  const engine::LocalAddresses local{IpAddress::parse("192.0.2.1"),
+                                     IpAddress::parse("2001:db8::1")};
+  const absl::StatusOr<Description> offer = parse_sdp(text);
+  if (!offer.ok()) return;
+  stored::Session before;
+  before.mutable_session()->set_service(service_of(*offer));
+  const absl::StatusOr<stored::Session> after = answer_offer(before, *offer, local, {});
+  if (!after.ok()) return;
+  // Whatever was offered, the answer is SDP, line for line.
+  const absl::StatusOr<Description> answer = parse_sdp(after->session().server_sdp());
+  if (!answer.ok() || answer->lines.size() != offer->lines.size()) std::abort();
+  const absl::StatusOr<stored::Session> proposal = make_offer(*after, {}, local);
+  if (proposal.ok()) accept_answer(*after, *proposal, *offer, local).IgnoreError();
+}
+
+}  // namespace
+}  // namespace tocsin::control
+
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
+  const std::string_view text = tocsin::as_text({data, size});
+  tocsin::control::parse_identity(text);
+  tocsin::control::negotiate(text);
+  return 0;
+}
