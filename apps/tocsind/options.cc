@@ -150,9 +150,9 @@ void read_mb2c(const configuration::Mb2c& given, Table table, control::mb2c::Opt
   options.tls_certificate = given.tls_certificate();
   options.tls_key = given.tls_key();
   options.tls_ca = given.tls_ca();
-  table.number("heartbeat_interval_ms", options.heartbeat_interval, 10, 3'600'000);
+  table.number("heartbeat_interval_ms", options.heartbeat_interval, 50, 600'000);
   table.number("heartbeat_misses", options.heartbeat_misses, 1, 100);
-  table.number("request_timeout_ms", options.request_timeout, 10, 60'000);
+  table.number("request_timeout_ms", options.request_timeout, 50, 30'000);
   table.number("feature_mask", options.feature_mask, 0, UINT32_MAX);
   for (const configuration::Bmsc& bmsc : given.bmsc()) {
     const std::string key = fmt::format("bmsc.{}.", options.bmsc.size() + 1);

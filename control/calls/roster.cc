@@ -165,6 +165,11 @@ void Roster::enter(CallId id, const Session& session, const Entry& entry) {
   if (!is_new && participant.rights == entry.rights && !entry.select && !entry.request_floor)
     return;
   if (is_new) {
+    // Its last call may be on another worker, whose Disconnect must not come after this Connect.
+    if (disconnecting_.contains(session.id)) {
+      runtime_.engine.fence();
+      disconnecting_.clear();
+    }
     unsigned taken = 0;
     for (const CallId other : of(session.id))
       taken |= 1U << calls_.at(other).participants.at(session.id).slot;
@@ -291,6 +296,11 @@ void Roster::drop(Call& call, const Session& session, engine::RemoveParticipant 
   command.session = session.id;
   command.slot = call.participants.at(session.id).slot;
   runtime_.engine.broadcast(command);
+  if (command.disconnect) disconnecting_.insert(session.id);
+  if (disconnecting_.size() >= kMaxDisconnecting) {
+    runtime_.engine.fence();
+    disconnecting_.clear();
+  }
   call.participants.erase(session.id);
   set_listed(by_session_, session.id, call.id, false);
   --load_[call.worker];

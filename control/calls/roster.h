@@ -1,6 +1,8 @@
 // Which calls run, and who is in each: kept in the store and in the engine. It decides nothing.
 #pragma once
 
+#include <absl/container/flat_hash_set.h>
+
 #include "control/calls/call.h"
 #include "control/groups/groups.h"
 #include "control/sessions/session_table.h"
@@ -56,6 +58,8 @@ class Roster {
   Signal<const Call&> closing;
 
  private:
+  static constexpr std::size_t kMaxDisconnecting = 4096;
+
   Call& insert(v1::Call view);
   void publish(Call& call);
   void index(const Call& call, bool present);
@@ -74,6 +78,7 @@ class Roster {
   absl::flat_hash_map<GroupId, std::vector<CallId>> by_source_;
   absl::flat_hash_map<UserId, std::vector<CallId>> by_party_;
   absl::flat_hash_map<SessionId, std::vector<CallId>> by_session_;
+  absl::flat_hash_set<SessionId> disconnecting_;  // since the last fence
   std::vector<std::size_t> load_;  // of each worker: its calls and their participants
   std::uint64_t selections_ = 0;
 };

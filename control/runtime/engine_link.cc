@@ -24,6 +24,7 @@ EngineLink::EngineLink(engine::Fabric& fabric, Scheduler& scheduler)
 }
 
 void EngineLink::send(WorkerIndex worker, const engine::Command& command) {
+  if (fenced_) return behind_fence_.push_back([this, worker, command] { send(worker, command); });
   lanes_[worker].commanded = true;
   push(worker, command);
 }
@@ -33,11 +34,13 @@ void EngineLink::broadcast(const engine::Command& command) {
 }
 
 bool EngineLink::congested() const {
-  return std::ranges::any_of(
-      lanes_, [](const Lane& lane) { return lane.waiting.size() >= kCongestedCommands; });
+  return std::ranges::any_of(lanes_, [this](const Lane& lane) {
+    return lane.waiting.size() + behind_fence_.size() >= kCongestedCommands;
+  });
 }
 
 void EngineLink::when_obeyed(Scheduler::Task task) {
+  if (fenced_) return behind_fence_.push_back([this, task] { when_obeyed(task); });
   // One barrier serves all of a turn's requests.
   const bool needs_barrier = std::ranges::any_of(lanes_, &Lane::commanded);
   if (needs_barrier && !next_barrier_.running()) next_barrier_.start({}, [this] { send_barrier(); });
@@ -48,6 +51,22 @@ void EngineLink::when_obeyed(Scheduler::Task task) {
   } else {
     tasks_.emplace_back(barriers_, std::move(task));
   }
+}
+
+void EngineLink::fence() {
+  if (fenced_) return behind_fence_.push_back([this] { fence(); });
+  if (workers() == 1) return;
+  const auto passed = std::make_shared<bool>(false);
+  when_obeyed([this, passed] {
+    *passed = true;
+    if (!std::exchange(fenced_, false)) return;
+    while (!fenced_ && !behind_fence_.empty()) {
+      const Scheduler::Task next = std::move(behind_fence_.front());
+      behind_fence_.pop_front();
+      next();
+    }
+  });
+  fenced_ = !*passed;
 }
 
 void EngineLink::push(WorkerIndex worker, const engine::Command& command) {

@@ -27,6 +27,10 @@ class EngineLink {
   // Runs the task once every command so far has taken effect: at once, if they have.
   void when_obeyed(Scheduler::Task task);
 
+  // Holds back later commands until every worker has obeyed the earlier ones. Without it, two
+  // workers take theirs in any order.
+  void fence();
+
   template <typename Event, typename Handler>
   void on(Handler handler) {
     received_.connect([handler](const engine::Event& event) {
@@ -55,6 +59,8 @@ class EngineLink {
   Timer next_barrier_;
   std::uint64_t barriers_ = 0;
   std::deque<std::pair<std::uint64_t, Scheduler::Task>> tasks_;  // each with its barrier
+  bool fenced_ = false;
+  std::deque<Scheduler::Task> behind_fence_;
   std::atomic<bool> rung_{false};
   Signal<const engine::Event&> received_;
 };

@@ -1,5 +1,7 @@
 // tocsin-lab's trials, which end in failure if a receiver misses a packet, on every driver.
 
+#include <fmt/format.h>
+
 #include "tests/e2e/programs.h"
 #include "tests/support/network_namespace.h"
 #include "tests/support/scenario.h"
@@ -44,7 +46,7 @@ class Lab : public testing::TestWithParam<std::string> {
 };
 
 INSTANTIATE_TEST_SUITE_P(Driver, Lab, testing::Values("uring", "socket", "dpdk"),
-                         [](const auto& info) { return info.param; });
+                         [](const auto& test) { return test.param; });
 
 TEST_P(Lab, Clause_10_7_3_3_TheDemoLosesNothing) { expect_lossless("demo"); }
 

@@ -170,14 +170,13 @@ TEST(Tshark, DecodesEveryFloorMessageOfARealExchangeToTheIntendedValues) {
                            "source", "msg_type", "rtcp", "floor_ind"}) {
     fields.push_back(std::string("rtcp.app_data.mcptt.") + name);
   }
-  // tshark 4.0 reads the priority's spare octet too, so 5 shows as 5 * 256.
   EXPECT_THAT(dissect(packets, fields),
               testing::ElementsAre(
-                  "subtype=0 priority=1280",
-                  "subtype=1 priority=1280 duration=43200 rtcp=1073741840 floor_ind=33792",
+                  "subtype=0 priority=5",
+                  "subtype=1 priority=5 duration=43200 rtcp=1073741840 floor_ind=33792",
                   "subtype=2 granted_partys_id=sip:user1@example.org perm_to_req_floor=1 "
                   "msg_seq_num=4 rtcp=1073741840 floor_ind=33792",
-                  "subtype=0", "subtype=3 floor_deny=1 floor_ind=33792", "subtype=0 priority=768",
+                  "subtype=0", "subtype=3 floor_deny=1 floor_ind=33792", "subtype=0 priority=3",
                   "subtype=9 queue_pos_inf=1 queue_pri_lev=3 floor_ind=33792", "subtype=8",
                   "subtype=9 queue_pos_inf=1 queue_pri_lev=3 floor_ind=33792",
                   "subtype=6 floor_revoke=255 floor_ind=33792", "subtype=20",
