@@ -153,6 +153,7 @@ void run(benchmark::State& state, Driver driver, const Workload& workload) {
     bare_uring.time([&] { return bare.send_with_uring(); });
     bare_sendmmsg.time([&] { return bare.send_with_sendmmsg(); });
   }
+  state.counters["bare_uring"] = bare_uring.per_second();
   report(state, tocsin, std::max(bare_uring.per_second(), bare_sendmmsg.per_second()), fabric,
          counters);
 }

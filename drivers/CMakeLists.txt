@@ -15,6 +15,7 @@ add_library(tocsin_drivers STATIC
   dpdk/ip_host.cc
   dpdk/neighbours.cc
   dpdk/options.cc
+  dpdk/packet_ring.cc
   dpdk/plane.cc
   dpdk/poll_loop.cc
   dpdk/port.cc

@@ -9,6 +9,7 @@
 #include "drivers/dpdk/eal.h"
 #include "drivers/dpdk/kernel_link.h"
 #include "drivers/dpdk/options.h"
+#include "drivers/dpdk/packet_ring.h"
 
 namespace tocsin::drivers::dpdk {
 namespace {
@@ -17,22 +18,6 @@ constexpr unsigned kPoolCacheSize = 256;
 constexpr std::size_t kBaseMegabytes = 64;  // rings, tables and the device's own memory
 constexpr std::uint64_t kChecksumOffloads =
     RTE_ETH_TX_OFFLOAD_IPV4_CKSUM | RTE_ETH_TX_OFFLOAD_UDP_CKSUM;
-
-// Linux reassembles IPv4 for net_af_packet, and cuts the result to a slot of its ring. The usual
-// slot of 2 kB would cut the engine's largest packets. Sixteen of these fill whole pages.
-constexpr std::size_t kPacketRingSlotSize = engine::kMaxPacketSize + 256;
-
-bool is_af_packet(const DpdkOptions& options) {
-  return absl::StartsWith(options.device, "net_af_packet");
-}
-
-std::string device_with_defaults(const DpdkOptions& options) {
-  const bool ring_given =
-      absl::StrContains(options.device, ",frame") || absl::StrContains(options.device, ",blocksz");
-  if (!is_af_packet(options) || ring_given) return options.device;
-  return absl::StrCat(options.device, ",framesz=", kPacketRingSlotSize,
-                      ",blocksz=", 16 * kPacketRingSlotSize, ",framecnt=", Port::kDescriptors);
-}
 
 // Any frame fits one buffer, on devices that count their room in kilobytes too.
 std::uint16_t buffer_size_for(const DpdkOptions& options) {
@@ -54,7 +39,8 @@ std::string_view fix_for_absent(const DpdkOptions& options) {
            "/dev/vfio and a high `ulimit -l`";
   }
   if (is_af_packet(options)) {
-    return "iface= must name an interface that `ip link` lists, and the process needs CAP_NET_RAW";
+    return "iface= must name an interface that `ip link` lists, and the process needs CAP_NET_RAW "
+           "and room under `ulimit -l`";
   }
   if (absl::StartsWith(options.device, "net_af_xdp")) {
     return "iface= must name an interface that `ip link` lists, and the process must be root";
@@ -79,7 +65,7 @@ absl::StatusOr<std::unique_ptr<Port>> Port::open(const DpdkOptions& options,
   const std::string name = device_name(options);
   std::uint16_t id = 0;
   if (rte_eth_dev_get_port_by_name(name.c_str(), &id) != 0 &&
-      (rte_dev_probe(device_with_defaults(options).c_str()) != 0 ||
+      (rte_dev_probe(with_packet_rings(options, workers).c_str()) != 0 ||
        rte_eth_dev_get_port_by_name(name.c_str(), &id) != 0)) {
     return absl::FailedPreconditionError(absl::StrCat("dpdk.device: cannot open ", options.device,
                                                       take_dpdk_errors(), "; ",

@@ -1,7 +1,11 @@
 // The DPDK driver on virtual devices, with Linux's own IP stack as its peer, and how it starts.
+#include <linux/capability.h>
 #include <sched.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
 
 #include <fstream>
+#include <thread>
 
 #include "drivers/dpdk/preflight.h"
 #include "tests/drivers/driver_fixture.h"
@@ -144,6 +148,23 @@ TEST_F(DpdkOnVeth, LeavesChecksumsToADeviceThatOffersThem) {
   take_floor(talker);
   for (const std::size_t size : {73, 1200, 3000}) expect_heard(talker, listeners, size);
   stop();  // the device keeps buffers for its receive ring
+}
+
+TEST_F(DpdkOnVeth, StartsWithinAnOrdinaryUsersLimitOnLockedMemory) {
+  rlimit usual{};
+  ASSERT_EQ(getrlimit(RLIMIT_MEMLOCK, &usual), 0);
+  const rlimit small{1 << 20, usual.rlim_max};
+  ASSERT_EQ(setrlimit(RLIMIT_MEMLOCK, &small), 0);
+  // Each thread has its own capabilities.
+  std::thread([&] {
+    __user_cap_header_struct header{_LINUX_CAPABILITY_VERSION_3, 0};
+    std::array<__user_cap_data_struct, _LINUX_CAPABILITY_U32S_3> sets{};
+    ASSERT_EQ(syscall(SYS_capget, &header, sets.data()), 0);
+    sets[0].effective &= ~CAP_TO_MASK(CAP_IPC_LOCK);
+    ASSERT_EQ(syscall(SYS_capset, &header, sets.data()), 0);
+    EXPECT_EQ(try_start(), absl::OkStatus());
+  }).join();
+  setrlimit(RLIMIT_MEMLOCK, &usual);
 }
 
 TEST_F(DpdkOnVeth, NamesTheFixForAnInterfaceThatDoesNotFit) {
