@@ -32,7 +32,8 @@ absl::StatusOr<v1::AffiliationOutcomes> for_each_group(const Request& request, c
   v1::AffiliationOutcomes response;
   for (const std::string& id : request.group_ids()) {
     const absl::StatusOr<const Group*> group = groups.known(id);
-    *response.add_outcomes() = outcome_of(group.ok() ? step(client, **group, service) : group.status());
+    *response.add_outcomes() =
+        outcome_of(group.ok() ? step(client, **group, service) : group.status());
   }
   return response;
 }
@@ -99,16 +100,17 @@ absl::StatusOr<v1::AffiliationOutcomes> Affiliations::affiliate(
 
 absl::StatusOr<v1::AffiliationOutcomes> Affiliations::deaffiliate(
     const v1::DeaffiliateRequest& request) {
-  return for_each_group(
-      request, users_, groups_, [this](const ClientId& client, const Group& group, v1::Service service) {
-        // 10.8.4.2 step 2.
-        const v1::Role* role = groups_.role_of(group, client.user, service);
-        if (role != nullptr && role->affiliation_required()) {
-          return denied("{} may not de-affiliate from {}", client.user, group.id);
-        }
-        if (remove(client, group.id, service, {})) return absl::OkStatus();
-        return not_found("{} is not affiliated to {} for {}", client.user, group.id, name_of(service));
-      });
+  return for_each_group(request, users_, groups_,
+                        [this](const ClientId& client, const Group& group, v1::Service service) {
+                          // 10.8.4.2 step 2.
+                          const v1::Role* role = groups_.role_of(group, client.user, service);
+                          if (role != nullptr && role->affiliation_required()) {
+                            return denied("{} may not de-affiliate from {}", client.user, group.id);
+                          }
+                          if (remove(client, group.id, service, {})) return absl::OkStatus();
+                          return not_found("{} is not affiliated to {} for {}", client.user,
+                                           group.id, name_of(service));
+                        });
 }
 
 absl::StatusOr<v1::BatchAffiliateResponse> Affiliations::affiliate_all(
@@ -170,7 +172,9 @@ absl::Status Affiliations::check_allowed(const ClientId& client, const Group& gr
   }
   TRY(clients_.check_service(client, service));
   const v1::Profile& profile = clients_.profile_of(client);
-  const auto is_allowed = [&](const std::string& id) { return allows(profile.allowed_group_ids(), id); };
+  const auto is_allowed = [&](const std::string& id) {
+    return allows(profile.allowed_group_ids(), id);
+  };
   if (is_allowed(group.id.str()) ||
       std::ranges::any_of(configuration.constituent_group_ids(), is_allowed)) {
     return absl::OkStatus();
@@ -299,7 +303,8 @@ void Affiliations::review(const UserId& user, const std::optional<GroupId>& only
 void Affiliations::review_member(const Group& group, const UserId& user, bool added) {
   review(user, group.id);
   const v1::Group& configuration = group.configuration;
-  if (!configuration.regrouped_into().empty()) review(user, GroupId(configuration.regrouped_into()));
+  if (!configuration.regrouped_into().empty())
+    review(user, GroupId(configuration.regrouped_into()));
   if (added && configuration.automatic_affiliation() && !users_[user].disabled()) {
     add_implicit({user}, group, "the group affiliates its members");
   }

@@ -93,7 +93,8 @@ absl::StatusOr<v1::Group> normalized(v1::Group group) {
   if (contains(group.aliases(), id)) return invalid("aliases has the group's own ID");
   TRY(check_range("max_members", group.max_members(), 0, kMaxMembers));
   TRY(normalize_services(group));
-  if (!v1::SecurityLevel_IsValid(group.security_level())) return invalid("security_level is unknown");
+  if (!v1::SecurityLevel_IsValid(group.security_level()))
+    return invalid("security_level is unknown");
   TRY(canonicalize("subordinate_group_ids", *group.mutable_subordinate_group_ids(), kMaxListed));
   TRY(canonicalize("reader_ids", *group.mutable_reader_ids(), kMaxListed));
   TRY(canonicalize("administrator_ids", *group.mutable_administrator_ids(), kMaxListed));
@@ -108,7 +109,8 @@ absl::StatusOr<v1::Member> normalized(v1::Member member) {
   TRY_VALUE(id, canonical_uri("a member's user_id", member.user_id()));
   member.set_user_id(id);
   TRY(at("member " + id, check_services(member.services())));
-  for (const v1::Role* role : {&member.role(), &member.mcptt(), &member.mcvideo(), &member.mcdata()}) {
+  for (const v1::Role* role :
+       {&member.role(), &member.mcptt(), &member.mcvideo(), &member.mcdata()}) {
     TRY(at("member " + id, check_role(*role)));
   }
   if (member.role().ByteSizeLong() == 0) member.clear_role();

@@ -252,7 +252,8 @@ const v1::Role* Groups::role_of(const Group& group, const UserId& user, v1::Serv
     const Group& constituent = (*this)[id];
     const v1::Role* role =
         constituent.configuration.disabled() ? nullptr : role_of(constituent, user, service);
-    if (role != nullptr && (best == nullptr || priority_of(*role) > priority_of(*best))) best = role;
+    if (role != nullptr && (best == nullptr || priority_of(*role) > priority_of(*best)))
+      best = role;
   }
   return best;
 }

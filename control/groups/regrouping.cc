@@ -67,7 +67,8 @@ absl::StatusOr<v1::Group> Regrouping::regroup(const v1::RegroupRequest& request)
   for (const Group* constituent : constituents) {
     set_regroup(*constituent, id.str());
     // Step 5.
-    Recipients affiliated = affiliations_.clients_of({&constituent->id, 1}, v1::SERVICE_UNSPECIFIED);
+    Recipients affiliated =
+        affiliations_.clients_of({&constituent->id, 1}, v1::SERVICE_UNSPECIFIED);
     v1::Regrouped& event = *runtime_.events.publish(std::move(affiliated)).mutable_regrouped();
     event.set_group_id(id.str());
     *event.mutable_constituent_group_ids() = group.configuration.constituent_group_ids();
@@ -96,7 +97,9 @@ absl::Status Regrouping::tear_down(const v1::TearDownRegroupRequest& request) {
 
   groups_.erase(id, "the temporary group was torn down");
   for (const std::string& constituent : constituents) set_regroup(groups_[constituent], {});
-  runtime_.events.publish(std::move(affiliated)).mutable_regroup_torn_down()->set_group_id(id.str());
+  runtime_.events.publish(std::move(affiliated))
+      .mutable_regroup_torn_down()
+      ->set_group_id(id.str());
   return absl::OkStatus();
 }
 
@@ -108,7 +111,8 @@ absl::StatusOr<std::vector<const Group*>> Regrouping::constituents_of(
   std::vector<const Group*> constituents;
   for (const std::string& text : request.constituent_group_ids()) {
     TRY_VALUE(group, groups_.known(text));
-    if (contains(constituents, group)) return invalid("constituent_group_ids has {} twice", group->id);
+    if (contains(constituents, group))
+      return invalid("constituent_group_ids has {} twice", group->id);
     if (group->configuration.temporary()) return not_now("{} is a temporary group", group->id);
     if (group->configuration.disabled()) return not_now("group {} is disabled", group->id);
     constituents.push_back(group);

@@ -20,7 +20,8 @@ class Regrouping {
   Signal<const Group&> formed;
 
  private:
-  absl::StatusOr<std::vector<const Group*>> constituents_of(const v1::RegroupRequest& request) const;
+  absl::StatusOr<std::vector<const Group*>> constituents_of(
+      const v1::RegroupRequest& request) const;
   void set_regroup(const Group& constituent, const std::string& regroup);
 
   Runtime& runtime_;

@@ -16,11 +16,13 @@ absl::Status normalize_areas(std::string_view field, ServiceAreas& areas, std::s
 }
 
 bool overlap(const ServiceAreas& one, const ServiceAreas& other) {
-  return std::any_of(one.begin(), one.end(),
-                     [&](std::uint32_t area) { return std::binary_search(other.begin(), other.end(), area); });
+  return std::any_of(one.begin(), one.end(), [&](std::uint32_t area) {
+    return std::binary_search(other.begin(), other.end(), area);
+  });
 }
 
-Locations::Locations(Runtime& runtime, const Users& users, Clients& clients, const SessionTable& sessions)
+Locations::Locations(Runtime& runtime, const Users& users, Clients& clients,
+                     const SessionTable& sessions)
     : runtime_(runtime), users_(users), sessions_(sessions) {
   clients.logged_off.connect([this](const ClientId& gone, const std::string& /*reason*/) {
     for (const ClientId& client : located_clients_of(gone.user)) {
@@ -32,11 +34,12 @@ Locations::Locations(Runtime& runtime, const Users& users, Clients& clients, con
 }
 
 absl::Status Locations::restore() {
-  return runtime_.journal.load<stored::Location>("location/", [this](const stored::Location& record) {
-    TRY_VALUE(user, users_.known(record.user_id()));
-    set({user, record.client_id()}, &record.location());
-    return absl::OkStatus();
-  });
+  return runtime_.journal.load<stored::Location>(
+      "location/", [this](const stored::Location& record) {
+        TRY_VALUE(user, users_.known(record.user_id()));
+        set({user, record.client_id()}, &record.location());
+        return absl::OkStatus();
+      });
 }
 
 absl::Status Locations::report(const v1::ReportLocationRequest& request) {
@@ -49,7 +52,8 @@ absl::Status Locations::report(const v1::ReportLocationRequest& request) {
   const v1::Location* before = find(client);
   if (before != nullptr && equal(*before, location)) return absl::OkStatus();
   if (before == nullptr && located_clients_of(client.user).size() >= kMaxClientsPerUser) {
-    return exhausted("{} has locations for {} clients, which is the limit: log some off", client.user, kMaxClientsPerUser);
+    return exhausted("{} has locations for {} clients, which is the limit: log some off",
+                     client.user, kMaxClientsPerUser);
   }
   record.set_user_id(client.user.str());
   record.set_client_id(client.name);
@@ -65,7 +69,8 @@ const v1::Location* Locations::find(const ClientId& client) const {
 
 std::vector<ClientId> Locations::located_clients_of(const UserId& user) const {
   std::vector<ClientId> clients;
-  for (auto it = locations_.lower_bound({user}); it != locations_.end() && it->first.user == user; ++it) {
+  for (auto it = locations_.lower_bound({user}); it != locations_.end() && it->first.user == user;
+       ++it) {
     clients.push_back(it->first);
   }
   return clients;
@@ -75,7 +80,8 @@ std::vector<ClientId> Locations::in(const ServiceAreas& areas) const {
   std::vector<ClientId> clients;
   for (const std::uint32_t area : areas) {
     const auto found = by_area_.find(area);
-    if (found != by_area_.end()) clients.insert(clients.end(), found->second.begin(), found->second.end());
+    if (found != by_area_.end())
+      clients.insert(clients.end(), found->second.begin(), found->second.end());
   }
   std::ranges::sort(clients);
   clients.erase(std::unique(clients.begin(), clients.end()), clients.end());

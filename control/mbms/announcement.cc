@@ -14,22 +14,29 @@ std::string sdp_of(const Bearer& bearer, const engine::ByMediaStream<const Forma
                    const engine::LocalAddresses& local) {
   const std::string host = bearer.multicast.ip.to_string();
   const auto media = [&](engine::Stream stream) {
-    return MediaLine{.media = name_of(stream), .port = kDiscardPort, .protocol = "RTP/AVP", .formats = *formats[stream],
-                     .host = host, .receives = false, .rtcp_mux = true};
+    return MediaLine{.media = name_of(stream),
+                     .port = kDiscardPort,
+                     .protocol = "RTP/AVP",
+                     .formats = *formats[stream],
+                     .host = host,
+                     .receives = false,
+                     .rtcp_mux = true};
   };
   const auto control = [&](std::uint16_t port) {
-    return MediaLine{.media = "application", .port = port, .protocol = "udp", .format = "MCPTT", .host = host};
+    return MediaLine{
+        .media = "application", .port = port, .protocol = "udp", .format = "MCPTT", .host = host};
   };
   return write_sdp({.id = raw(bearer.id),
                     .version = 1,
                     .origin = *local.towards(bearer.multicast.ip),
-                    .lines = {media(engine::Stream::kAudio), control(kDiscardPort), media(engine::Stream::kVideo),
-                              control(bearer.multicast.port)}});
+                    .lines = {media(engine::Stream::kAudio), control(kDiscardPort),
+                              media(engine::Stream::kVideo), control(bearer.multicast.port)}});
 }
 
 }  // namespace
 
-v1::Announcement announcement_of(const Bearer& bearer, const engine::ByMediaStream<const Formats*>& formats,
+v1::Announcement announcement_of(const Bearer& bearer,
+                                 const engine::ByMediaStream<const Formats*>& formats,
                                  const engine::LocalAddresses& local) {
   const v1::BearerConfiguration& configuration = bearer.configuration();
   v1::Announcement announcement;
@@ -38,7 +45,9 @@ v1::Announcement announcement_of(const Bearer& bearer, const engine::ByMediaStre
   announcement.set_qci(configuration.qci());
   *announcement.mutable_service_areas() = configuration.service_areas();
   *announcement.mutable_frequencies() = configuration.frequencies();
-  if (!bearer.frequencies.empty()) announcement.mutable_frequencies()->Assign(bearer.frequencies.begin(), bearer.frequencies.end());
+  if (!bearer.frequencies.empty())
+    announcement.mutable_frequencies()->Assign(bearer.frequencies.begin(),
+                                               bearer.frequencies.end());
   announcement.set_sdp(sdp_of(bearer, formats, local));
   announcement.set_monitor(!configuration.standby());
   announcement.set_acknowledgement_requested(configuration.request_acknowledgement());
@@ -49,10 +58,13 @@ v1::Announcement announcement_of(const Bearer& bearer, const engine::ByMediaStre
 
 std::vector<std::uint8_t> announcement_message_of(const Bearer& bearer, bool monitor) {
   std::vector<Tmgi> alternatives;
-  for (const std::string& text : bearer.configuration().alternative_tmgis()) alternatives.push_back(*Tmgi::parse(text));
-  const wire::AppMessage message = encode(
-      wire::SubchannelMessage{.type = wire::SubchannelMessage::Type::kBearerAnnouncement, .tmgi = *bearer.tmgi, .monitor = monitor},
-      alternatives);
+  for (const std::string& text : bearer.configuration().alternative_tmgis())
+    alternatives.push_back(*Tmgi::parse(text));
+  const wire::AppMessage message =
+      encode(wire::SubchannelMessage{.type = wire::SubchannelMessage::Type::kBearerAnnouncement,
+                                     .tmgi = *bearer.tmgi,
+                                     .monitor = monitor},
+             alternatives);
   return {message.bytes().begin(), message.bytes().end()};
 }
 

@@ -6,7 +6,8 @@
 namespace tocsin::control {
 
 // Of a bearer that is up, for a client with these formats.
-v1::Announcement announcement_of(const Bearer& bearer, const engine::ByMediaStream<const Formats*>& formats,
+v1::Announcement announcement_of(const Bearer& bearer,
+                                 const engine::ByMediaStream<const Formats*>& formats,
                                  const engine::LocalAddresses& local);
 
 // The short form, for a signalling bearer (TS 24.380 8.4.7).

@@ -6,8 +6,13 @@ namespace tocsin::control {
 
 using engine::Stream;
 
-Announcer::Announcer(Runtime& runtime, SessionTable& sessions, Locations& locations, Bearers& bearers, Audience& audience)
-    : runtime_(runtime), sessions_(sessions), locations_(locations), bearers_(bearers), audience_(audience),
+Announcer::Announcer(Runtime& runtime, SessionTable& sessions, Locations& locations,
+                     Bearers& bearers, Audience& audience)
+    : runtime_(runtime),
+      sessions_(sessions),
+      locations_(locations),
+      bearers_(bearers),
+      audience_(audience),
       repeat_(runtime.scheduler) {
   bearers.up.connect(std::bind_front(&Announcer::bearer_up, this));
   bearers.going_down.connect([this](const Bearer& bearer, bool /*audible*/) {
@@ -19,10 +24,11 @@ Announcer::Announcer(Runtime& runtime, SessionTable& sessions, Locations& locati
   sessions.negotiated.connect([this](const Session& session) {
     for (const Bearer* bearer : bearers_of(session.client)) announce(*bearer, {session.client});
   });
-  audience.reported.connect([this](const ClientId& client, const Bearer& bearer, v1::ListeningStatus status) {
-    unacknowledged_[bearer.id].erase(client);
-    if (status != v1::LISTENING_STATUS_LISTENING) propose_neighbors(client, bearer);
-  });
+  audience.reported.connect(
+      [this](const ClientId& client, const Bearer& bearer, v1::ListeningStatus status) {
+        unacknowledged_[bearer.id].erase(client);
+        if (status != v1::LISTENING_STATUS_LISTENING) propose_neighbors(client, bearer);
+      });
 }
 
 void Announcer::start() {
@@ -30,7 +36,8 @@ void Announcer::start() {
   repeat();
 }
 
-absl::StatusOr<v1::ListAnnouncementsResponse> Announcer::list(const v1::ListAnnouncementsRequest& request) const {
+absl::StatusOr<v1::ListAnnouncementsResponse> Announcer::list(
+    const v1::ListAnnouncementsRequest& request) const {
   TRY_VALUE(client, sessions_.resolve_client(request.user_id(), request.client_id()));
   v1::ListAnnouncementsResponse response;
   for (const Bearer* bearer : bearers_of(client)) {
@@ -54,17 +61,20 @@ std::size_t Announcer::unacknowledged(const Bearer& bearer) const {
 }
 
 // Those of the client's areas and those that it hears, or all for a client that is nowhere.
-Announcer::BearerList Announcer::bearers_at(const v1::Location* location, const Listener& listener) const {
+Announcer::BearerList Announcer::bearers_at(const v1::Location* location,
+                                            const Listener& listener) const {
   BearerList found;
   const auto add = [&](const Bearer& bearer) {
-    if (bearer.tmgi && found.size() < kMaxAnnouncements && !contains(found, &bearer)) found.push_back(&bearer);
+    if (bearer.tmgi && found.size() < kMaxAnnouncements && !contains(found, &bearer))
+      found.push_back(&bearer);
   };
   for (const Bearer::Id id : listener.bearers) add(bearers_[id]);
   if (location != nullptr) {
     for (const Bearer* bearer : bearers_.serving(location->service_areas())) add(*bearer);
     return found;
   }
-  for (auto it = bearers_.all().begin(); it != bearers_.all().end() && found.size() < kMaxAnnouncements; ++it) {
+  for (auto it = bearers_.all().begin();
+       it != bearers_.all().end() && found.size() < kMaxAnnouncements; ++it) {
     if (!it->second.record.dynamic()) add(it->second);
   }
   return found;
@@ -85,7 +95,8 @@ Recipients Announcer::clients_of(const Bearer& bearer, const ServiceAreas& areas
 
 // A client's own numbering, which is that of every call that it gets by a bearer.
 engine::ByMediaStream<const Formats*> Announcer::formats_of(const ClientId& client) const {
-  engine::ByMediaStream<const Formats*> formats{{&default_audio_formats(), &default_video_formats()}};
+  engine::ByMediaStream<const Formats*> formats{
+      {&default_audio_formats(), &default_video_formats()}};
   for (const SessionId id : sessions_.of(client.user)) {
     for (const Stream stream : engine::kMediaStreams) {
       const Formats& own = stream_of(sessions_[id].view(), stream).formats();
@@ -100,7 +111,8 @@ void Announcer::bearer_up(const Bearer& bearer, const v1::BearerConfiguration* b
   const Recipients clients = clients_of(bearer, bearer.areas());
   if (before != nullptr) {
     Recipients outside;
-    std::ranges::set_difference(locations_.in(before->service_areas()), clients, std::back_inserter(outside));
+    std::ranges::set_difference(locations_.in(before->service_areas()), clients,
+                                std::back_inserter(outside));
     withdraw(bearer, std::move(outside));
   }
   announce(bearer, clients);
@@ -115,7 +127,9 @@ void Announcer::follow(const ClientId& client, const v1::Location* before) {
     for (auto& [id, clients] : unacknowledged_) clients.erase(client);
     return;
   }
-  const BearerList known = before == nullptr && sessions_.of(client.user).empty() ? BearerList() : bearers_at(before, audience_.of(client));
+  const BearerList known = before == nullptr && sessions_.of(client.user).empty()
+                               ? BearerList()
+                               : bearers_at(before, audience_.of(client));
   const BearerList wanted = bearers_of(client);
   for (const Bearer* bearer : known) {
     if (!contains(wanted, bearer)) withdraw(*bearer, {client});
@@ -131,7 +145,9 @@ void Announcer::propose_neighbors(const ClientId& client, const Bearer& losing) 
   around.MergeFrom(losing.configuration().neighbor_service_areas());
   std::size_t proposed = 0;
   for (const Bearer* bearer : bearers_.serving(around)) {
-    if (bearer == &losing || !bearer->can_carry_calls() || contains(audience_.of(client).bearers, bearer->id)) continue;
+    if (bearer == &losing || !bearer->can_carry_calls() ||
+        contains(audience_.of(client).bearers, bearer->id))
+      continue;
     if (++proposed <= kMaxProposals) announce(*bearer, {client}, true);
   }
 }
@@ -145,11 +161,14 @@ void Announcer::announce(const Bearer& bearer, const Recipients& clients, bool p
       for (const v1::MediaFormat& format : *formats) signature += format.SerializeAsString();
     }
     by_formats[signature].push_back(client);
-    if (bearer.configuration().request_acknowledgement() && !proposed) unacknowledged_[bearer.id].try_emplace(client, 1);
+    if (bearer.configuration().request_acknowledgement() && !proposed)
+      unacknowledged_[bearer.id].try_emplace(client, 1);
   }
   for (auto& [signature, alike] : by_formats) {
-    v1::Announcement announcement = announcement_of(bearer, formats_of(alike.front()), bearers_.local());
-    v1::BearerAnnounced& event = *runtime_.events.publish(std::move(alike)).mutable_bearer_announced();
+    v1::Announcement announcement =
+        announcement_of(bearer, formats_of(alike.front()), bearers_.local());
+    v1::BearerAnnounced& event =
+        *runtime_.events.publish(std::move(alike)).mutable_bearer_announced();
     *event.mutable_announcement() = std::move(announcement);
     event.set_proposed(proposed);
   }
@@ -158,7 +177,9 @@ void Announcer::announce(const Bearer& bearer, const Recipients& clients, bool p
 void Announcer::withdraw(const Bearer& bearer, Recipients clients) {
   if (clients.empty()) return;
   for (const ClientId& client : clients) unacknowledged_[bearer.id].erase(client);
-  runtime_.events.publish(std::move(clients)).mutable_bearer_withdrawn()->set_tmgi(bearer.tmgi->to_string());
+  runtime_.events.publish(std::move(clients))
+      .mutable_bearer_withdrawn()
+      ->set_tmgi(bearer.tmgi->to_string());
 }
 
 // 10.7.3.5.2 steps 4 and 8.
@@ -166,8 +187,9 @@ void Announcer::broadcast(const Bearer& bearer, bool monitor) {
   if (bearer.configuration().signalling()) return;
   for (const Bearer* carrier : bearers_.serving(bearer.areas())) {
     if (!carrier->configuration().signalling() || !carrier->can_carry_calls()) continue;
-    runtime_.engine.send(0, engine::SendOnBearer{carrier->path_to(carrier->multicast.port, bearers_.local()), carrier->key,
-                                                 announcement_message_of(bearer, monitor)});
+    runtime_.engine.send(
+        0, engine::SendOnBearer{carrier->path_to(carrier->multicast.port, bearers_.local()),
+                                carrier->key, announcement_message_of(bearer, monitor)});
   }
 }
 

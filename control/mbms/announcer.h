@@ -15,12 +15,14 @@ class Announcer {
   // bearers it is repeated at the same interval for as long as the bearer is up.
   static constexpr engine::Repetition kRepetition{std::chrono::seconds(5), 3};
 
-  Announcer(Runtime& runtime, SessionTable& sessions, Locations& locations, Bearers& bearers, Audience& audience);
+  Announcer(Runtime& runtime, SessionTable& sessions, Locations& locations, Bearers& bearers,
+            Audience& audience);
 
   // What came up before this was restored, and has been announced in an earlier run.
   void start();
 
-  absl::StatusOr<v1::ListAnnouncementsResponse> list(const v1::ListAnnouncementsRequest& request) const;
+  absl::StatusOr<v1::ListAnnouncementsResponse> list(
+      const v1::ListAnnouncementsRequest& request) const;
   absl::Status acknowledge(const v1::AcknowledgeAnnouncementRequest& request);
 
   std::size_t unacknowledged(const Bearer& bearer) const;
@@ -29,7 +31,9 @@ class Announcer {
   using BearerList = std::vector<const Bearer*>;
 
   BearerList bearers_at(const v1::Location* location, const Listener& listener) const;
-  BearerList bearers_of(const ClientId& client) const { return bearers_at(locations_.find(client), audience_.of(client)); }
+  BearerList bearers_of(const ClientId& client) const {
+    return bearers_at(locations_.find(client), audience_.of(client));
+  }
   Recipients clients_of(const Bearer& bearer, const ServiceAreas& areas) const;
   engine::ByMediaStream<const Formats*> formats_of(const ClientId& client) const;
 

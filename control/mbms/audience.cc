@@ -9,7 +9,11 @@ std::string listener_key(const ClientId& client) { return "listener/" + client.k
 
 Audience::Audience(Runtime& runtime, const Users& users, Clients& clients, SessionTable& sessions,
                    Locations& locations, Bearers& bearers)
-    : runtime_(runtime), users_(users), sessions_(sessions), locations_(locations), bearers_(bearers) {
+    : runtime_(runtime),
+      users_(users),
+      sessions_(sessions),
+      locations_(locations),
+      bearers_(bearers) {
   clients.logged_off.connect([this](const ClientId& gone, const std::string& /*reason*/) {
     for (const ClientId& client : listening_clients_of(gone.user)) {
       if (gone.includes(client.name)) set(client, {});
@@ -18,7 +22,8 @@ Audience::Audience(Runtime& runtime, const Users& users, Clients& clients, Sessi
   // A handset that comes back with a new session may have restarted, and forgotten its bearers.
   sessions.releasing.connect([this](const Session& session) {
     const auto is_sibling = [&](SessionId id) { return sessions_[id].client == session.client; };
-    if (!session.on_demand() && std::ranges::none_of(sessions_.of(session.client.user), is_sibling)) set(session.client, {});
+    if (!session.on_demand() && std::ranges::none_of(sessions_.of(session.client.user), is_sibling))
+      set(session.client, {});
   });
   locations.moved.connect(std::bind_front(&Audience::follow, this));
   bearers.gone_down.connect([this](const Bearer& bearer) { clear(bearer); });
@@ -33,30 +38,35 @@ Audience::Audience(Runtime& runtime, const Users& users, Clients& clients, Sessi
     if (before->multicast() != bearer.configuration().multicast()) return clear(bearer);
     for (const ClientId& client : std::set(of(bearer))) {
       const v1::Location* location = locations_.find(client);
-      const bool covered = location != nullptr && overlap(location->service_areas(), bearer.areas());
-      const bool shrank = !std::includes(bearer.areas().begin(), bearer.areas().end(),
-                                         before->service_areas().begin(), before->service_areas().end());
-      if (shrank && !covered) stop(client, [&](const Bearer& heard) { return heard.id == bearer.id; });
+      const bool covered =
+          location != nullptr && overlap(location->service_areas(), bearer.areas());
+      const bool shrank =
+          !std::includes(bearer.areas().begin(), bearer.areas().end(),
+                         before->service_areas().begin(), before->service_areas().end());
+      if (shrank && !covered)
+        stop(client, [&](const Bearer& heard) { return heard.id == bearer.id; });
     }
   });
 }
 
 absl::Status Audience::restore() {
-  return runtime_.journal.load<stored::Listener>("listener/", [this](const stored::Listener& record) {
-    TRY_VALUE(user, users_.known(record.user_id()));
-    const ClientId client{user, record.client_id()};
-    Listener& listener = listeners_[client] = {{}, record.multicast_only(), record.via_relay()};
-    for (const std::string& name : record.bearer_names()) {
-      TRY_VALUE(bearer, bearers_.known(name));
-      listener.bearers.push_back(bearer->id);
-      by_bearer_[bearer->id].insert(client);
-      changed(client, *bearer, true);
-    }
-    return absl::OkStatus();
-  });
+  return runtime_.journal.load<stored::Listener>(
+      "listener/", [this](const stored::Listener& record) {
+        TRY_VALUE(user, users_.known(record.user_id()));
+        const ClientId client{user, record.client_id()};
+        Listener& listener = listeners_[client] = {{}, record.multicast_only(), record.via_relay()};
+        for (const std::string& name : record.bearer_names()) {
+          TRY_VALUE(bearer, bearers_.known(name));
+          listener.bearers.push_back(bearer->id);
+          by_bearer_[bearer->id].insert(client);
+          changed(client, *bearer, true);
+        }
+        return absl::OkStatus();
+      });
 }
 
-absl::StatusOr<v1::ReportListeningResponse> Audience::report(const v1::ReportListeningRequest& request) {
+absl::StatusOr<v1::ReportListeningResponse> Audience::report(
+    const v1::ReportListeningRequest& request) {
   TRY_VALUE(client, sessions_.resolve_client(request.user_id(), request.client_id()));
   TRY(check_count("bearers", request.bearers_size(), 2 * kMaxBearersPerClient));
   v1::ReportListeningResponse response;
@@ -66,7 +76,8 @@ absl::StatusOr<v1::ReportListeningResponse> Audience::report(const v1::ReportLis
   std::vector<std::pair<const Bearer*, v1::ListeningStatus>> reports;
   for (const v1::ReportListeningRequest::Entry& entry : request.bearers()) {
     TRY_VALUE(tmgi, parse_tmgi("tmgi", entry.tmgi()));
-    if (entry.status() == v1::LISTENING_STATUS_UNSPECIFIED || !v1::ListeningStatus_IsValid(entry.status())) {
+    if (entry.status() == v1::LISTENING_STATUS_UNSPECIFIED ||
+        !v1::ListeningStatus_IsValid(entry.status())) {
       return invalid("the entry for {} has no status", tmgi.to_string());
     }
     const bool listening = entry.status() == v1::LISTENING_STATUS_LISTENING;
@@ -78,9 +89,12 @@ absl::StatusOr<v1::ReportListeningResponse> Audience::report(const v1::ReportLis
     if (listening && !contains(after.bearers, bearer->id)) after.bearers.push_back(bearer->id);
     if (bearer->tmgi) reports.emplace_back(bearer, entry.status());
   }
-  if (after.bearers.size() > kMaxBearersPerClient) return exhausted("a client listens to at most {} bearers", kMaxBearersPerClient);
-  if (!after.bearers.empty() && !listeners_.contains(client) && listening_clients_of(client.user).size() >= kMaxClientsPerUser) {
-    return exhausted("{} listens at {} clients, which is the limit", client.user, kMaxClientsPerUser);
+  if (after.bearers.size() > kMaxBearersPerClient)
+    return exhausted("a client listens to at most {} bearers", kMaxBearersPerClient);
+  if (!after.bearers.empty() && !listeners_.contains(client) &&
+      listening_clients_of(client.user).size() >= kMaxClientsPerUser) {
+    return exhausted("{} listens at {} clients, which is the limit", client.user,
+                     kMaxClientsPerUser);
   }
   set(client, after);
   for (const auto& [bearer, status] : reports) reported(client, *bearer, status);
@@ -121,7 +135,8 @@ void Audience::set(const ClientId& client, const Listener& after) {
     changed(client, bearers_[id], false);
   }
   for (const Bearer::Id id : after.bearers) {
-    if (by_bearer_[id].insert(client).second || before.multicast_only != after.multicast_only) changed(client, bearers_[id], true);
+    if (by_bearer_[id].insert(client).second || before.multicast_only != after.multicast_only)
+      changed(client, bearers_[id], true);
   }
 }
 
@@ -132,7 +147,8 @@ void Audience::stop(const ClientId& client, const std::function<bool(const Beare
 }
 
 void Audience::clear(const Bearer& bearer) {
-  for (const ClientId& client : std::set(of(bearer))) stop(client, [&](const Bearer& heard) { return heard.id == bearer.id; });
+  for (const ClientId& client : std::set(of(bearer)))
+    stop(client, [&](const Bearer& heard) { return heard.id == bearer.id; });
 }
 
 // 10.7.3.7.2: one that has left a bearer's area no longer hears it, unless by a relay (10.7.3.7.3).
@@ -141,13 +157,15 @@ void Audience::follow(const ClientId& client, const v1::Location* before) {
   if (now == nullptr || of(client).via_relay) return;
   stop(client, [&](const Bearer& bearer) {
     const bool was_in = before != nullptr && overlap(before->service_areas(), bearer.areas());
-    return !overlap(now->service_areas(), bearer.areas()) && (was_in || !now->service_areas().empty());
+    return !overlap(now->service_areas(), bearer.areas()) &&
+           (was_in || !now->service_areas().empty());
   });
 }
 
 std::vector<ClientId> Audience::listening_clients_of(const UserId& user) const {
   std::vector<ClientId> clients;
-  for (auto it = listeners_.lower_bound({user}); it != listeners_.end() && it->first.user == user; ++it) {
+  for (auto it = listeners_.lower_bound({user}); it != listeners_.end() && it->first.user == user;
+       ++it) {
     clients.push_back(it->first);
   }
   return clients;

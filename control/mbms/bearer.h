@@ -32,7 +32,9 @@ struct Bearer {
   const ServiceAreas& areas() const { return configuration().service_areas(); }
   bool by_hand() const { return !configuration().tmgi().empty(); }
   bool suspended() const { return !record.suspended_cells().empty(); }
-  bool can_carry_calls() const { return tmgi && !closing && !suspended() && !configuration().standby(); }
+  bool can_carry_calls() const {
+    return tmgi && !closing && !suspended() && !configuration().standby();
+  }
   v1::BearerState state() const;
 
   engine::MulticastPath path_to(std::uint16_t port, const engine::LocalAddresses& local) const {

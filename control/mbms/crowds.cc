@@ -3,12 +3,19 @@
 namespace tocsin::control {
 namespace {
 
-std::string name_for(std::uint32_t area) { return fmt::format("{}{}", Bearers::kDynamicPrefix, area); }
+std::string name_for(std::uint32_t area) {
+  return fmt::format("{}{}", Bearers::kDynamicPrefix, area);
+}
 
 }  // namespace
 
-Crowds::Crowds(Runtime& runtime, const CrowdOptions& options, Affiliations& affiliations, Locations& locations, Bearers& bearers)
-    : runtime_(runtime), options_(options), affiliations_(affiliations), locations_(locations), bearers_(bearers),
+Crowds::Crowds(Runtime& runtime, const CrowdOptions& options, Affiliations& affiliations,
+               Locations& locations, Bearers& bearers)
+    : runtime_(runtime),
+      options_(options),
+      affiliations_(affiliations),
+      locations_(locations),
+      bearers_(bearers),
       decide_(runtime.scheduler) {
   bearers.up.connect([this](const Bearer& bearer, const v1::BearerConfiguration* before) {
     decide_soon(bearer.areas());
@@ -19,10 +26,12 @@ Crowds::Crowds(Runtime& runtime, const CrowdOptions& options, Affiliations& affi
     decide_soon(bearer.areas());
   });
   if (options.threshold == 0) return;
-  locations.moved.connect([this](const ClientId& client, const v1::Location* /*before*/) { recount(client); });
-  affiliations.changed.connect([this](const UserId& user, const Affiliation& /*affiliation*/, bool /*affiliated*/) {
-    for (const ClientId& client : locations_.located_clients_of(user)) recount(client);
-  });
+  locations.moved.connect(
+      [this](const ClientId& client, const v1::Location* /*before*/) { recount(client); });
+  affiliations.changed.connect(
+      [this](const UserId& user, const Affiliation& /*affiliation*/, bool /*affiliated*/) {
+        for (const ClientId& client : locations_.located_clients_of(user)) recount(client);
+      });
 }
 
 void Crowds::start() {
@@ -72,16 +81,19 @@ void Crowds::decide(std::uint32_t id) {
   v1::BearerConfiguration configuration;
   configuration.set_name(name_for(id));
   configuration.add_service_areas(id);
-  const bool covered = std::ranges::any_of(bearers_.serving(configuration.service_areas()), [](const Bearer* bearer) {
-    return !bearer->record.dynamic() && !bearer->configuration().signalling() && !bearer->configuration().standby();
-  });
+  const bool covered = std::ranges::any_of(
+      bearers_.serving(configuration.service_areas()), [](const Bearer* bearer) {
+        return !bearer->record.dynamic() && !bearer->configuration().signalling() &&
+               !bearer->configuration().standby();
+      });
   const auto hold = holds_.find(id);
   if (hold == holds_.end()) {
     if (area.crowds == 0 || covered || holds_.size() >= options_.max_bearers) return;
     configuration.set_qci(options_.qci);
     configuration.set_bits_per_second(options_.bits_per_second);
     // It is refused where no BM-SC serves the area, and the crowd then stays on unicast.
-    if (bearers_.put(configuration, Bearers::Mode::kDynamic).ok()) holds_.try_emplace(id, runtime_.scheduler);
+    if (bearers_.put(configuration, Bearers::Mode::kDynamic).ok())
+      holds_.try_emplace(id, runtime_.scheduler);
   } else if (area.lingering != 0 && !covered) {
     hold->second.stop();
   } else if (!hold->second.running()) {

@@ -19,7 +19,8 @@ struct CrowdOptions {
 
 class Crowds {
  public:
-  Crowds(Runtime& runtime, const CrowdOptions& options, Affiliations& affiliations, Locations& locations, Bearers& bearers);
+  Crowds(Runtime& runtime, const CrowdOptions& options, Affiliations& affiliations,
+         Locations& locations, Bearers& bearers);
 
   // Decides on every area, once all is restored.
   void start();

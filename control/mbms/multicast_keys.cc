@@ -9,7 +9,8 @@ std::string record_key(const GroupId& group) { return "group-key/" + group.str()
 
 MulticastKeys::MulticastKeys(Runtime& runtime, Groups& groups, Keys& keys, Bearers& bearers)
     : runtime_(runtime), groups_(groups), keys_(keys), bearers_(bearers) {
-  groups.removing.connect([this](const Group& group, const std::string& /*reason*/) { erase(group.id); });
+  groups.removing.connect(
+      [this](const Group& group, const std::string& /*reason*/) { erase(group.id); });
   // The server cannot keep anyone from hearing a bearer. Only new keys can.
   groups.members_removed.connect([this](const Group& group, const std::vector<UserId>& users) {
     for (const std::string& id : {group.id.str(), group.configuration.regrouped_into()}) {
@@ -22,14 +23,16 @@ MulticastKeys::MulticastKeys(Runtime& runtime, Groups& groups, Keys& keys, Beare
 }
 
 absl::Status MulticastKeys::restore() {
-  return runtime_.journal.load<stored::GroupKey>("group-key/", [this](const stored::GroupKey& record) {
-    by_group_[GroupId(record.group_id())] = keys_.use(record.key());
-    return absl::OkStatus();
-  });
+  return runtime_.journal.load<stored::GroupKey>(
+      "group-key/", [this](const stored::GroupKey& record) {
+        by_group_[GroupId(record.group_id())] = keys_.use(record.key());
+        return absl::OkStatus();
+      });
 }
 
 absl::Status MulticastKeys::set(const v1::SetMulticastKeyRequest& request) {
-  if (request.bearer().empty() == request.group_id().empty()) return invalid("give one of bearer and group_id");
+  if (request.bearer().empty() == request.group_id().empty())
+    return invalid("give one of bearer and group_id");
   if (request.has_key()) TRY(keys_.check("key", request.key()));
   if (!request.bearer().empty()) {
     TRY_VALUE(bearer, bearers_.known(request.bearer()));

@@ -3,17 +3,23 @@
 
 namespace tocsin::control {
 
-Placement::Placement(Runtime& runtime, SessionTable& sessions, Roster& roster, Bearers& bearers, Audience& audience,
-                     MulticastKeys& keys, const SubchannelPlanner& planner)
-    : runtime_(runtime), sessions_(sessions), roster_(roster), bearers_(bearers), audience_(audience), planner_(planner) {
+Placement::Placement(Runtime& runtime, SessionTable& sessions, Roster& roster, Bearers& bearers,
+                     Audience& audience, MulticastKeys& keys, const SubchannelPlanner& planner)
+    : runtime_(runtime),
+      sessions_(sessions),
+      roster_(roster),
+      bearers_(bearers),
+      audience_(audience),
+      planner_(planner) {
   follow_calls(roster);
   follow_bearers(bearers);
-  audience.changed.connect([this](const ClientId& client, const Bearer& /*bearer*/, bool /*listening*/) {
-    for (const SessionId id : sessions_.of(client.user)) {
-      if (sessions_[id].client != client) continue;
-      for (const CallId call : roster_.of(id)) sync(roster_[call], sessions_[id], true);
-    }
-  });
+  audience.changed.connect(
+      [this](const ClientId& client, const Bearer& /*bearer*/, bool /*listening*/) {
+        for (const SessionId id : sessions_.of(client.user)) {
+          if (sessions_[id].client != client) continue;
+          for (const CallId call : roster_.of(id)) sync(roster_[call], sessions_[id], true);
+        }
+      });
   sessions.changed.connect([this](SessionId id) {
     for (const CallId call : roster_.of(id)) sync(roster_[call], sessions_[id], true);
   });
@@ -23,8 +29,10 @@ Placement::Placement(Runtime& runtime, SessionTable& sessions, Roster& roster, B
 }
 
 void Placement::follow_calls(Roster& roster) {
-  roster.entered.connect([this](const Call& call, const Session& session) { sync(call, session, true); });
-  roster.left.connect([this](const Call& call, const Session& session) { sync(call, session, false); });
+  roster.entered.connect(
+      [this](const Call& call, const Session& session) { sync(call, session, true); });
+  roster.left.connect(
+      [this](const Call& call, const Session& session) { sync(call, session, false); });
   roster.updated.connect([this](const Call& call) { refresh(call); });
   roster.closing.connect([this](const Call& call) {
     const auto found = calls_.find(call.id);
@@ -61,7 +69,8 @@ void Placement::follow_bearers(Bearers& bearers) {
     if (bearer.configuration().signalling()) refresh_media_bearers(bearer.areas());
   });
   bearers.going_down.connect([this](const Bearer& bearer, bool audible) {
-    for (const CallId call : std::set(loads_[bearer.id].placed)) unplace(call, bearer, "the bearer is gone", audible);
+    for (const CallId call : std::set(loads_[bearer.id].placed))
+      unplace(call, bearer, "the bearer is gone", audible);
     if (bearer.configuration().signalling()) refresh_media_bearers(bearer.areas());
   });
   bearers.removing.connect([this](const Bearer& bearer) { loads_.erase(bearer.id); });
@@ -94,7 +103,8 @@ void Placement::sync(const Call& call, const Session& session, bool in_call) {
 void Placement::send_listening(const Call& call, SessionId session) {
   engine::SubchannelSet places = 0;
   for (const auto& [id, demand] : calls_.at(call.id).demands) {
-    if (demand.subchannel && demand.listeners.contains(session)) places |= engine::SubchannelSet{1} << demand.subchannel->place;
+    if (demand.subchannel && demand.listeners.contains(session))
+      places |= engine::SubchannelSet{1} << demand.subchannel->place;
   }
   runtime_.engine.send(call.worker, engine::SetListening{call.id, session, places});
 }
@@ -114,8 +124,10 @@ void Placement::check(const Call& call, const Bearer& bearer) {
   if (!placed) return;
   if (state.dormant) return unplace(call.id, bearer, "nobody has talked for a while (T15)");
   if (bearer.suspended()) return unplace(call.id, bearer, "the bearer is suspended");
-  if (!planner_.suits(call, bearer)) return unplace(call.id, bearer, "the bearer no longer suits the call");
-  if (placed->bits_per_second != planner_.bits_per_second(call, bearer) || placed->first_port <= bearer.multicast.port ||
+  if (!planner_.suits(call, bearer))
+    return unplace(call.id, bearer, "the bearer no longer suits the call");
+  if (placed->bits_per_second != planner_.bits_per_second(call, bearer) ||
+      placed->first_port <= bearer.multicast.port ||
       !same_subchannel(*placed->spec, planner_.spec(call, bearer, placed->first_port))) {
     unplace(call.id, bearer, "its settings have changed");
   }

@@ -9,8 +9,8 @@ namespace tocsin::control {
 
 class Placement {
  public:
-  Placement(Runtime& runtime, SessionTable& sessions, Roster& roster, Bearers& bearers, Audience& audience,
-            MulticastKeys& keys, const SubchannelPlanner& planner);
+  Placement(Runtime& runtime, SessionTable& sessions, Roster& roster, Bearers& bearers,
+            Audience& audience, MulticastKeys& keys, const SubchannelPlanner& planner);
 
   // Fills in the bearer's load, its calls and its counts of packets.
   void describe(const Bearer& bearer, bool with_subchannels, v1::Bearer& view) const;
@@ -38,7 +38,7 @@ class Placement {
     std::set<std::uint16_t> ports;
     std::uint64_t ports_taken = 0;
     std::uint64_t reserved = 0;
-    v1::Bearer retired;   // the counts of subchannels that are gone
+    v1::Bearer retired;  // the counts of subchannels that are gone
   };
 
   // placement.cc

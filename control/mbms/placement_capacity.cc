@@ -8,10 +8,14 @@ void add_counts(const engine::SubchannelMeter& meter, v1::Bearer& view) {
   view.set_packets(view.packets() + meter.packets.value());
   view.set_bytes(view.bytes() + meter.bytes.value());
   view.set_policed_packets(view.policed_packets() + meter.policed_packets.value());
-  view.set_copies_saved(view.copies_saved() + static_cast<std::int64_t>(meter.listener_packets.value() - meter.packets.value()));
+  view.set_copies_saved(
+      view.copies_saved() +
+      static_cast<std::int64_t>(meter.listener_packets.value() - meter.packets.value()));
 }
 
-std::uint32_t port_of(const std::optional<engine::MulticastPath>& path) { return path ? path->flow.destination.port : 0; }
+std::uint32_t port_of(const std::optional<engine::MulticastPath>& path) {
+  return path ? path->flow.destination.port : 0;
+}
 
 bool fits(const Bearer& bearer, std::uint64_t bits_per_second) {
   const std::uint32_t capacity = bearer.configuration().bits_per_second();
@@ -49,7 +53,9 @@ bool Placement::wants(const Call& call, const Bearer& bearer) const {
   if (state.dormant || ~state.places == 0 || !planner_.suits(call, bearer)) return false;
   const auto& listeners = state.demands.at(bearer.id).listeners;
   return listeners.size() >= bearer.configuration().min_listeners() ||
-         std::any_of(listeners.begin(), listeners.end(), [&](SessionId id) { return audience_.of(sessions_[id].client).multicast_only; });
+         std::any_of(listeners.begin(), listeners.end(), [&](SessionId id) {
+           return audience_.of(sessions_[id].client).multicast_only;
+         });
 }
 
 void Placement::place(const Call& call, const Bearer& bearer) {
@@ -62,7 +68,9 @@ void Placement::place(const Call& call, const Bearer& bearer) {
   CallState& state = calls_.at(call.id);
   Demand& demand = state.demands.at(bearer.id);
   const auto place = static_cast<std::uint8_t>(std::countr_one(state.places));
-  demand.subchannel = {place, *port, bits_per_second, std::make_shared<const engine::SubchannelSpec>(planner_.spec(call, bearer, *port))};
+  demand.subchannel = {
+      place, *port, bits_per_second,
+      std::make_shared<const engine::SubchannelSpec>(planner_.spec(call, bearer, *port))};
   state.places |= engine::SubchannelSet{1} << place;
   Load& load = loads_[bearer.id];
   load.waiting.erase(call.id);
@@ -103,7 +111,8 @@ std::optional<std::uint16_t> Placement::take_port(const Bearer& bearer) {
   const std::uint32_t first = bearer.multicast.port + 2U;
   const std::uint32_t blocks = (65536 - first) / kPortsPerCall;
   for (std::uint32_t tried = 0; tried < blocks; ++tried) {
-    const auto port = static_cast<std::uint16_t>(first + load.ports_taken++ % blocks * kPortsPerCall);
+    const auto port =
+        static_cast<std::uint16_t>(first + load.ports_taken++ % blocks * kPortsPerCall);
     if (load.ports.insert(port).second) return port;
   }
   return std::nullopt;
@@ -112,7 +121,8 @@ std::optional<std::uint16_t> Placement::take_port(const Bearer& bearer) {
 void Placement::unplace(CallId id, const Bearer& bearer, const std::string& reason, bool unmap) {
   const Call& call = roster_[id];
   CallState& state = calls_.at(id);
-  const Subchannel subchannel = *std::exchange(state.demands.at(bearer.id).subchannel, std::nullopt);
+  const Subchannel subchannel =
+      *std::exchange(state.demands.at(bearer.id).subchannel, std::nullopt);
   runtime_.engine.send(call.worker, engine::RemoveSubchannel{id, subchannel.place, unmap});
   state.places &= ~(engine::SubchannelSet{1} << subchannel.place);
   Load& load = loads_[bearer.id];
@@ -130,10 +140,12 @@ void Placement::refill(const Bearer& bearer) {
   std::for_each(waiting.rbegin(), waiting.rend(), [&](CallId id) { place(roster_[id], bearer); });
 }
 
-std::vector<CallId> Placement::weakest_first(const std::set<CallId>& calls, const Bearer& bearer) const {
+std::vector<CallId> Placement::weakest_first(const std::set<CallId>& calls,
+                                             const Bearer& bearer) const {
   std::vector<CallId> sorted(calls.rbegin(), calls.rend());
   std::ranges::stable_sort(sorted, {}, [&](CallId id) {
-    return std::pair(planner_.rank(roster_[id]), calls_.at(id).demands.at(bearer.id).listeners.size());
+    return std::pair(planner_.rank(roster_[id]),
+                     calls_.at(id).demands.at(bearer.id).listeners.size());
   });
   return sorted;
 }

@@ -11,7 +11,8 @@ class SubchannelPlanner {
   // What floor control and Map Group To Bearer take of a signalling bearer, for each call.
   static constexpr std::uint32_t kControlBitsPerSecond = 4000;
 
-  SubchannelPlanner(const Groups& groups, const Roster& roster, const Bearers& bearers, const MulticastKeys& keys)
+  SubchannelPlanner(const Groups& groups, const Roster& roster, const Bearers& bearers,
+                    const MulticastKeys& keys)
       : groups_(groups), roster_(roster), bearers_(bearers), keys_(keys) {}
 
   // TS 23.280 5.2.7.1.
@@ -20,7 +21,8 @@ class SubchannelPlanner {
   // Calls of a higher rank get a bearer's capacity first.
   std::pair<v1::Urgency, std::uint32_t> rank(const Call& call) const;
   // On the ports from `first_port` up.
-  engine::SubchannelSpec spec(const Call& call, const Bearer& bearer, std::uint16_t first_port) const;
+  engine::SubchannelSpec spec(const Call& call, const Bearer& bearer,
+                              std::uint16_t first_port) const;
 
  private:
   bool may_carry_control(const Call& call) const;

@@ -3,7 +3,9 @@
 namespace tocsin::control {
 namespace {
 
-std::string cell_of(const v1::Location* location) { return location == nullptr ? "" : location->cell(); }
+std::string cell_of(const v1::Location* location) {
+  return location == nullptr ? "" : location->cell();
+}
 
 std::set<std::string> suspended_cells(const Bearer& bearer) {
   return {bearer.record.suspended_cells().begin(), bearer.record.suspended_cells().end()};
@@ -11,8 +13,13 @@ std::set<std::string> suspended_cells(const Bearer& bearer) {
 
 }  // namespace
 
-Suspension::Suspension(Runtime& runtime, const SessionTable& sessions, Locations& locations, Bearers& bearers, Audience& audience)
-    : runtime_(runtime), sessions_(sessions), locations_(locations), bearers_(bearers), audience_(audience) {
+Suspension::Suspension(Runtime& runtime, const SessionTable& sessions, Locations& locations,
+                       Bearers& bearers, Audience& audience)
+    : runtime_(runtime),
+      sessions_(sessions),
+      locations_(locations),
+      bearers_(bearers),
+      audience_(audience) {
   audience.changed.connect([this](const ClientId& client, const Bearer& bearer, bool listening) {
     const std::string cell = cell_of(locations_.find(client));
     if (listening) {
@@ -47,7 +54,9 @@ absl::Status Suspension::report(const v1::ReportSuspensionRequest& request) {
   std::set<std::string> suspended = suspended_cells(*bearer);
   // What was only assumed gives way to any report.
   if (std::exchange(watch.carried_over, false)) suspended.clear();
-  std::erase_if(suspended, [&](const std::string& other) { return other == cell || !watch.cells.contains(other); });
+  std::erase_if(suspended, [&](const std::string& other) {
+    return other == cell || !watch.cells.contains(other);
+  });
   if (request.suspended()) suspended.insert(cell);
   bearers_.set_suspended_cells(*bearer, suspended);
   carry_over(*bearer);
@@ -106,7 +115,8 @@ void Suspension::carry_over(const Bearer& bearer) {
   for (const ClientId& reporter : cell.reporters) instruct(bearer, reporter, name, true);
 }
 
-void Suspension::instruct(const Bearer& bearer, const ClientId& client, const std::string& cell, bool enabled) {
+void Suspension::instruct(const Bearer& bearer, const ClientId& client, const std::string& cell,
+                          bool enabled) {
   if (!bearer.tmgi || bearer.closing) return;
   v1::SuspensionReporting& event = *runtime_.events.publish(client).mutable_suspension_reporting();
   event.set_tmgi(bearer.tmgi->to_string());

@@ -11,7 +11,8 @@ class Suspension {
   // So that one handset which is gone does not leave its cell unwatched.
   static constexpr std::size_t kReportersPerCell = 2;
 
-  Suspension(Runtime& runtime, const SessionTable& sessions, Locations& locations, Bearers& bearers, Audience& audience);
+  Suspension(Runtime& runtime, const SessionTable& sessions, Locations& locations, Bearers& bearers,
+             Audience& audience);
 
   // Once all listeners are restored, so that a cell with none is truly empty.
   void start() { started_ = true; }
@@ -35,7 +36,8 @@ class Suspension {
   void add(const Bearer& bearer, const ClientId& client, const std::string& name);
   void remove(const Bearer& bearer, const ClientId& client);
   void carry_over(const Bearer& bearer);
-  void instruct(const Bearer& bearer, const ClientId& client, const std::string& cell, bool enabled);
+  void instruct(const Bearer& bearer, const ClientId& client, const std::string& cell,
+                bool enabled);
 
   Runtime& runtime_;
   const SessionTable& sessions_;

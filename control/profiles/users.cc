@@ -56,7 +56,8 @@ absl::StatusOr<v1::User> normalized(v1::User user) {
     user.set_preselected_profile_index(user.profiles(0).index());
   }
   if (find_profile(user, user.preselected_profile_index()) == nullptr) {
-    return invalid("preselected_profile_index {} names no profile", user.preselected_profile_index());
+    return invalid("preselected_profile_index {} names no profile",
+                   user.preselected_profile_index());
   }
   user.DiscardUnknownFields();
   return user;

@@ -43,7 +43,8 @@ void EngineLink::when_obeyed(Scheduler::Task task) {
   if (fenced_) return behind_fence_.push_back([this, task] { when_obeyed(task); });
   // One barrier serves all of a turn's requests.
   const bool needs_barrier = std::ranges::any_of(lanes_, &Lane::commanded);
-  if (needs_barrier && !next_barrier_.running()) next_barrier_.start({}, [this] { send_barrier(); });
+  if (needs_barrier && !next_barrier_.running())
+    next_barrier_.start({}, [this] { send_barrier(); });
   if (next_barrier_.running()) {
     tasks_.emplace_back(barriers_ + 1, std::move(task));
   } else if (std::ranges::all_of(lanes_, [](const Lane& l) { return l.passed == l.awaited; })) {

@@ -53,7 +53,7 @@ const absl::Status& status_of(const absl::StatusOr<T>& result) {
   if (absl::Status failure = ::tocsin::control::status_of(expression); !failure.ok()) return failure
 
 // Declares `name` as the value of a StatusOr, or returns its error.
-#define TRY_VALUE(name, expression)                \
-  auto name##_or = (expression);                   \
+#define TRY_VALUE(name, expression)               \
+  auto name##_or = (expression);                  \
   if (!name##_or.ok()) return name##_or.status(); \
   auto& name = *name##_or  // NOLINT(bugprone-macro-parentheses): it is a declarator

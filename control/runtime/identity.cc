@@ -32,7 +32,8 @@ std::optional<std::string> with_plain_escapes(std::string_view text) {
     }
     const std::string_view digits = text.substr(i + 1, 2);
     unsigned char octet = 0;
-    if (std::from_chars(digits.begin(), digits.end(), octet, 16).ptr != digits.begin() + 2) return {};
+    if (std::from_chars(digits.begin(), digits.end(), octet, 16).ptr != digits.begin() + 2)
+      return {};
     const auto c = static_cast<char>(octet);
     plain += is_one_of(c, "-._~") ? std::string(1, c) : fmt::format("%{:02X}", octet);
     i += 2;
@@ -63,7 +64,8 @@ void fold_tel(std::string& uri, std::size_t start) {
 absl::StatusOr<std::string> canonical_uri(std::string_view field, std::string_view text) {
   if (text.empty()) return invalid("{} is missing", field);
   const auto refuse = [&](std::string_view why) {
-    return invalid("{} {} is not a URI such as sip:name@example.org: {}", field, excerpt(text), why);
+    return invalid("{} {} is not a URI such as sip:name@example.org: {}", field, excerpt(text),
+                   why);
   };
   if (text.size() > wire::kMaxIdentitySize) return refuse("it is longer than 254 characters");
   if (!std::ranges::all_of(text, [](char c) { return is_one_of(c, "-._~:/?#[]@!$&'()*+,;=%"); })) {

@@ -25,7 +25,9 @@ class Identity {
 
   const std::string& str() const { return *uri_; }
 
-  bool operator==(const Identity& other) const { return uri_ == other.uri_ || str() == other.str(); }
+  bool operator==(const Identity& other) const {
+    return uri_ == other.uri_ || str() == other.str();
+  }
   std::strong_ordering operator<=>(const Identity& other) const {
     return str().compare(other.str()) <=> 0;
   }

@@ -43,8 +43,8 @@ absl::Status prepare_schema(const sqlite::Database& database) {
   TRY_VALUE(format, database.number("PRAGMA user_version"));
   if (tables != 0 && application != kApplicationId) return not_now("it is not Tocsin's database");
   if (format > kStoreFormat) {
-    return not_now("its format is {}, and this release reads up to {}: run the newer release", format,
-                   kStoreFormat);
+    return not_now("its format is {}, and this release reads up to {}: run the newer release",
+                   format, kStoreFormat);
   }
   TRY(database.execute("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL"));
   if (tables != 0) return absl::OkStatus();
@@ -63,7 +63,8 @@ class SqliteStore final : public Store {
         writer_([this](const std::stop_token& stop) { write_until(stop); }) {}
 
   absl::Status scan(const std::string& prefix, const Visitor& visit) override {
-    TRY_VALUE(select, database_.prepare("SELECT key, value FROM records WHERE key >= ? ORDER BY 1"));
+    TRY_VALUE(select,
+              database_.prepare("SELECT key, value FROM records WHERE key >= ? ORDER BY 1"));
     sqlite::bind(select, 1, prefix);
     int result = SQLITE_ROW;
     while ((result = sqlite3_step(select.get())) == SQLITE_ROW) {

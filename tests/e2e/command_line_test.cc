@@ -115,7 +115,8 @@ TEST(Tocsind, RunsWithNoConfigurationAndEndsCleanlyAtSigterm) {
 
 TEST(Tocsind, RefusesTheStateTheSocketAndThePortsOfOneThatRuns) {
   const Running first;
-  EXPECT_THAT(first.refused("tocsind --state state --api unix:b.sock"), HasSubstr("in use"));
+  EXPECT_THAT(first.refused("tocsind --state state --api unix:b.sock"),
+              HasSubstr("another process"));
   EXPECT_THAT(first.refused("tocsind --config tocsind.toml --state b --api unix:b.sock"),
               HasSubstr("in use"));
   EXPECT_THAT(
