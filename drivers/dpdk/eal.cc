@@ -2,12 +2,14 @@
 
 #include <absl/strings/str_cat.h>
 #include <absl/strings/str_join.h>
+#include <rte_alarm.h>
 #include <rte_eal.h>
 #include <rte_errno.h>
 #include <rte_lcore.h>
 #include <sched.h>
 #include <spdlog/spdlog.h>
 
+#include <future>
 #include <mutex>
 #include <thread>
 
@@ -89,6 +91,16 @@ absl::Status start_eal(const DpdkOptions& options, std::size_t megabytes) {
   started_with = arguments;
   outcome = initialise(started_with);
   return outcome;
+}
+
+void run_on_interrupt_thread(std::function<void()> task) {
+  using Task = std::packaged_task<void()>;
+  // That thread owns it, since it is still inside the task when the caller wakes.
+  auto* handed = new Task(std::move(task));
+  const std::future<void> done = handed->get_future();
+  const auto run = [](void* pointer) { (*std::unique_ptr<Task>(static_cast<Task*>(pointer)))(); };
+  if (rte_eal_alarm_set(1, run, handed) != 0) run(handed);
+  done.wait();
 }
 
 RegisteredThread::RegisteredThread() {

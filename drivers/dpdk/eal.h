@@ -9,6 +9,9 @@ namespace tocsin::drivers::dpdk {
 // for the same environment. `megabytes` is the memory that ports will take.
 absl::Status start_eal(const DpdkOptions& options, std::size_t megabytes);
 
+// Returns when the task has run on the thread that handles devices' interrupts.
+void run_on_interrupt_thread(std::function<void()> task);
+
 // Gives the thread a number under which buffer pools keep a cache for it.
 class RegisteredThread {
  public:

@@ -82,9 +82,17 @@ Port::Port(std::uint16_t id, std::string name, const Interface& interface)
     : id_(id), name_(std::move(name)), interface_(interface) {}
 
 Port::~Port() {
-  if (started_) rte_eth_dev_stop(id_);
-  rte_eth_dev_close(id_);
-  if (device_.device != nullptr) rte_dev_remove(device_.device);
+  const auto release = [this] {
+    if (started_) rte_eth_dev_stop(id_);
+    rte_eth_dev_close(id_);
+    if (device_.device != nullptr) rte_dev_remove(device_.device);
+  };
+  // When its peer leaves, memif frees the same memory on that thread, without a lock.
+  if (absl::StartsWith(name_, "net_memif")) {
+    run_on_interrupt_thread(release);
+  } else {
+    release();
+  }
 }
 
 absl::Status Port::start(WorkerIndex workers, std::uint16_t buffer_size) {
