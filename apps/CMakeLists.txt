@@ -3,8 +3,9 @@ pkg_check_modules(tomlplusplus REQUIRED IMPORTED_TARGET tomlplusplus)
 
 add_library(tocsin_process STATIC lab/process.cc)
 
-add_library(tocsin_text STATIC text/command_line.cc text/fields.cc text/text_file.cc text/toml.cc)
-target_link_libraries(tocsin_text PUBLIC tocsin_runtime PRIVATE CLI11::CLI11 PkgConfig::tomlplusplus)
+add_library(tocsin_text STATIC text/command_line.cc text/connection.cc text/fields.cc text/roster.cc
+  text/text_file.cc text/toml.cc)
+target_link_libraries(tocsin_text PUBLIC tocsin_api PRIVATE CLI11::CLI11 PkgConfig::tomlplusplus)
 set_source_files_properties(text/command_line.cc tocsind/daemon.cc
   PROPERTIES COMPILE_DEFINITIONS TOCSIN_VERSION="${PROJECT_VERSION}")
 # It runs once, and optimizing it takes longer than all that it could save.
@@ -12,14 +13,14 @@ set_source_files_properties(text/command_line.cc PROPERTIES COMPILE_OPTIONS -O0)
 
 tocsin_protos(tocsin_configuration ${CMAKE_CURRENT_SOURCE_DIR}/tocsind configuration.proto)
 target_link_libraries(tocsin_configuration PUBLIC tocsin_messages)
-add_executable(tocsind tocsind/daemon.cc tocsind/main.cc tocsind/options.cc)
+add_executable(tocsind tocsind/access.cc tocsind/daemon.cc tocsind/main.cc tocsind/options.cc)
 target_link_libraries(tocsind
-  PRIVATE tocsin_configuration tocsin_drivers tocsin_grpc_server tocsin_mb2c tocsin_text)
+  PRIVATE tocsin_configuration tocsin_drivers tocsin_grpc_server tocsin_mb2c tocsin_sqlite tocsin_text OpenSSL::Crypto)
 
 add_subdirectory(lab/bmsc)
 
 add_executable(tocsin tocsin/command.cc tocsin/main.cc tocsin/mbms_commands.cc tocsin/media_commands.cc
-  tocsin/output.cc tocsin/people_commands.cc tocsin/server_commands.cc)
+  tocsin/output.cc tocsin/people_commands.cc tocsin/provisioning_commands.cc tocsin/server_commands.cc)
 target_link_libraries(tocsin PRIVATE tocsin_grpc_client tocsin_text)
 # Its tables of commands are built once, and take long to optimize.
 target_compile_options(tocsin PRIVATE -O0)
@@ -31,4 +32,4 @@ add_executable(tocsin-lab lab/capture.cc lab/demo.cc lab/main.cc lab/report.cc l
   lab/trials.cc)
 target_link_libraries(tocsin-lab PRIVATE tocsin_handsets tocsin_lab_bmsc PkgConfig::pcap PkgConfig::sofia)
 add_dependencies(tocsin-lab tocsind)
-tocsin_batch(16 tocsind tocsin tocsin_handsets tocsin-lab)
+tocsin_batch(16 tocsin_text tocsind tocsin tocsin_handsets tocsin-lab)

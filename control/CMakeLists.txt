@@ -5,7 +5,8 @@ tocsin_protos(tocsin_messages ${CMAKE_CURRENT_SOURCE_DIR}/api ${api_protos})
 tocsin_protos(tocsin_records ${CMAKE_CURRENT_SOURCE_DIR}/store records.proto)
 target_link_libraries(tocsin_records PUBLIC tocsin_messages)
 
-add_library(tocsin_runtime STATIC runtime/errors.cc runtime/event_loop.cc store/journal.cc)
+add_library(tocsin_runtime STATIC runtime/errors.cc runtime/event_loop.cc runtime/identity.cc
+  store/journal.cc)
 target_link_libraries(tocsin_runtime
   PUBLIC tocsin_engine absl::statusor protobuf::libprotobuf spdlog::spdlog Threads::Threads
   PRIVATE Boost::headers)
@@ -21,10 +22,23 @@ target_link_libraries(tocsin_grpc_client PUBLIC tocsin_api PRIVATE PkgConfig::gr
 add_library(tocsin_grpc_server STATIC api/grpc_server.cc api/watch_stream.cc)
 target_link_libraries(tocsin_grpc_server PUBLIC tocsin_control PRIVATE grpc++_reflection PkgConfig::grpc)
 
+# These three have libraries of their own that are slow to compile, and seldom change.
+add_library(tocsin_area STATIC location/area.cc)
+target_link_libraries(tocsin_area PUBLIC tocsin_messages tocsin_runtime PRIVATE Boost::headers)
+add_library(tocsin_auth STATIC auth/audit_log.cc auth/authenticator.cc auth/signing_keys.cc auth/tokens.cc)
+target_link_libraries(tocsin_auth PUBLIC tocsin_api PRIVATE OpenSSL::Crypto)
+add_library(tocsin_sqlite STATIC store/sqlite_backup.cc store/sqlite_files.cc store/sqlite_store.cc)
+target_link_libraries(tocsin_sqlite PUBLIC tocsin_runtime SQLite::SQLite3)
+tocsin_batch(4 tocsin_auth tocsin_sqlite)
+
 # The procedures. They know neither gRPC nor Diameter.
 add_library(tocsin_control STATIC
   affiliation/affiliations.cc
+  affiliation/geofences.cc
+  affiliation/remote_changes.cc
   api/dispatcher.cc
+  api/gate.cc
+  auth/policy.cc
   calls/admission.cc
   calls/attendance.cc
   calls/call_queries.cc
@@ -33,9 +47,11 @@ add_library(tocsin_control STATIC
   calls/short_data.cc
   core.cc
   groups/configuration.cc
+  groups/dynamic_data.cc
   groups/groups.cc
   groups/references.cc
   groups/regrouping.cc
+  groups/subscriptions.cc
   location/locations.cc
   mbms/announcement.cc
   mbms/announcer.cc
@@ -51,10 +67,12 @@ add_library(tocsin_control STATIC
   mbms/subchannel_plan.cc
   mbms/suspension.cc
   profiles/clients.cc
+  profiles/devices.cc
   profiles/users.cc
+  provisioning/backups.cc
+  provisioning/provisioner.cc
   runtime/engine_link.cc
   runtime/event_log.cc
-  runtime/identity.cc
   runtime/messages.cc
   sessions/agreement.cc
   sessions/client_offer.cc
@@ -65,9 +83,8 @@ add_library(tocsin_control STATIC
   sessions/server_offer.cc
   sessions/session.cc
   sessions/session_table.cc
-  sessions/sessions.cc
-  store/sqlite_store.cc)
+  sessions/sessions.cc)
 target_link_libraries(tocsin_control
-  PUBLIC tocsin_runtime tocsin_records tocsin_api
-  PRIVATE OpenSSL::Crypto PkgConfig::sofia SQLite::SQLite3)
-tocsin_batch(11 tocsin_control tocsin_grpc_server)
+  PUBLIC tocsin_api tocsin_area tocsin_auth tocsin_records tocsin_runtime
+  PRIVATE OpenSSL::Crypto PkgConfig::sofia)
+tocsin_batch(13 tocsin_control tocsin_grpc_server)

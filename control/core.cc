@@ -19,10 +19,15 @@ absl::Status Core::restore_records() {
   TRY(clients.restore());
   TRY(groups.restore());
   TRY(affiliations.restore());
+  TRY(remote_changes.restore());
+  TRY(devices.restore());
+  TRY(subscriptions.restore());
   TRY(keys.restore());
   TRY(session_table.restore(options.local));
   TRY(sessions.restore());
-  return locations.restore();
+  TRY(locations.restore());
+  geofences.restore();
+  return absl::OkStatus();
 }
 
 absl::Status Core::resume_media() {

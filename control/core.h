@@ -2,10 +2,15 @@
 // hears of their changes in this order.
 #pragma once
 
+#include "control/affiliation/geofences.h"
+#include "control/affiliation/remote_changes.h"
 #include "control/calls/call_queries.h"
 #include "control/calls/calls.h"
 #include "control/calls/short_data.h"
+#include "control/groups/dynamic_data.h"
 #include "control/mbms/mbms.h"
+#include "control/provisioning/backups.h"
+#include "control/provisioning/provisioner.h"
 #include "control/sessions/sessions.h"
 #include "tocsin/v1/server.pb.h"
 
@@ -36,6 +41,9 @@ struct Core {
   Groups groups{runtime, users};
   Affiliations affiliations{runtime, users, clients, groups};
   Regrouping regrouping{runtime, groups, affiliations};
+  RemoteChanges remote_changes{runtime, users, clients, groups, affiliations};
+  Devices devices{runtime, users, groups};
+  Subscriptions subscriptions{runtime, users, clients, groups};
   Keys keys{runtime};
   SessionTable session_table{runtime, options.sessions, users, clients, keys};
   Sessions sessions{runtime, options.local, users, clients, groups, keys, session_table};
@@ -48,10 +56,14 @@ struct Core {
   CallQueries call_queries{runtime, users, groups, session_table, roster};
   ShortData short_data{runtime, users, groups, affiliations};
   Locations locations{runtime, users, clients, session_table};
+  Geofences geofences{groups, affiliations, locations};
+  DynamicData dynamic_data{runtime, groups, affiliations, roster, subscriptions};
   Mbms mbms{{runtime, users, clients, groups, affiliations, keys, session_table, roster, locations,
              supply},
             options.local,
             options.crowds};
+  Provisioner provisioner{users, groups, devices, mbms.bearers};
+  Backups backups{runtime};
 
  private:
   absl::Status restore_records();

@@ -50,6 +50,8 @@ absl::StatusOr<Capture> read_largest_flow(pcap_t* file) {
     const int result = pcap_next_ex(file, &header, &data);
     if (result == PCAP_ERROR_BREAK) break;
     if (result != 1) return invalid("packet {}: {}", number, pcap_geterr(file));
+    if (header->caplen < header->len)
+      return invalid("packet {} was cut to {} bytes when it was captured", number, header->caplen);
     const Bytes frame(data, header->caplen);
     const std::optional<std::size_t> skip = link_header_size(pcap_datalink(file), frame);
     if (!skip)

@@ -4,6 +4,7 @@
 
 #include <csignal>
 #include <fstream>
+#include <iomanip>
 
 #include "apps/lab/udp.h"
 #include "apps/text/text_file.h"
@@ -60,7 +61,9 @@ absl::StatusOr<std::unique_ptr<Site>> Site::start(const SiteOptions& options) {
     TRY_VALUE(endpoint, site->start_bmsc());
     tables += fmt::format("[[mb2c.bmsc]]\nname = \"bmsc\"\nendpoint = \"{}\"\n", endpoint);
   }
-  std::ofstream(site->folder_ / "tocsind.toml") << tables << options.configuration;
+  std::ofstream(site->folder_ / "tocsind.toml")
+      << tables << options.configuration << "[api]\nlisten = " << std::quoted(site->api_address())
+      << '\n';
   TRY(site->start_server());
   return site;
 }
@@ -98,7 +101,7 @@ absl::Status Site::start_server() {
   fs::remove(folder_ / "log");
   server_ = std::make_unique<Process>(std::vector<std::string>{
       "sh", "-c", R"(exec "$@" 2>"$0")", folder_ / "log", program_path("tocsind"), "--config",
-      folder_ / "tocsind.toml", "--state", folder_ / "state", "--api", api_address()});
+      folder_ / "tocsind.toml", "--state", folder_ / "state"});
   const auto deadline = std::chrono::steady_clock::now() + Process::kPatience;
   if (!api_) api_ = std::make_unique<api::Client>(api::ClientOptions{.address = api_address()});
   while (server_log().find(" ready: ") == std::string::npos ||
@@ -121,7 +124,7 @@ absl::StatusOr<std::string> Site::media_tables(const SiteOptions& options) {
     client_address_ = *IpAddress::parse("192.0.2.2");
     return tables + fmt::format(
                         "addresses = \"192.0.2.1\"\n[dpdk]\nhugepages = false\n"
-                        "device = \"net_af_packet0,iface=server,qpairs={},framecnt=4096\"\n",
+                        "device = \"net_af_packet0,iface=server,qpairs={}\"\n",
                         options.workers);
   }
   client_address_ = *IpAddress::parse(options.address);

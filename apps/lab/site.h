@@ -37,6 +37,7 @@ class Site {
   absl::Status tell_bmsc(const std::string& command);
   // Ends the server with this signal, and gives its exit status.
   int stop_server(int signal);
+  // The configuration is tocsind.toml in the folder, which may be changed meanwhile.
   absl::Status start_server();
   pid_t server_id() const { return server_->id(); }
   std::string server_log() const;

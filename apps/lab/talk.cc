@@ -2,7 +2,7 @@
 #include "apps/lab/capture.h"
 #include "apps/lab/report.h"
 #include "apps/lab/trials.h"
-#include "control/api/unix_socket.h"
+#include "apps/text/connection.h"
 #include "engine/wire/ip_udp.h"
 #include "engine/wire/rtp.h"
 #include "tocsin/v1/sessions.pb.h"
@@ -38,7 +38,8 @@ absl::Status run_talk(const text::Values& values) {
   TRY_VALUE(capture, read_capture(values.one("file"), values.all("--format")));
   const std::optional<IpAddress> address = IpAddress::parse(values.one("--address", "127.0.0.1"));
   if (!address) return control::invalid("--address is not an IP address");
-  const api::Client api({.address = values.one("--api", api::default_address())});
+  TRY_VALUE(connection, text::connection_of(values));
+  const api::Client api(connection);
   Field field(api);
   TRY_VALUE(connected, Handset::connect(api, {values.one("--as"), values.one("group"), *address,
                                               capture.formats, capture.video, true}));
@@ -107,15 +108,16 @@ absl::Status run_replay(const text::Values& values) {
 }  // namespace
 
 text::Command talk_command() {
-  return {"talk",
-          "Talk from a capture, in a group on a running server",
-          {kFileParameter,
-           {"group", "The group's URI", text::Arity::kRequired},
-           {"--as", "The member who talks", text::Arity::kRequired},
-           kFormatParameter,
-           {"--address", "This machine's address for media; by default 127.0.0.1"},
-           {"--api", "The server: unix:PATH, or HOST:PORT", text::Arity::kOptional, "TOCSIN_API"}},
-          run_talk};
+  text::Command command{"talk", "Talk from a capture, in a group on a running server",
+                        text::connection_parameters(), run_talk};
+  command.parameters.insert(
+      command.parameters.begin(),
+      {kFileParameter,
+       {"group", "The group's URI", text::Arity::kRequired},
+       {"--as", "The member who talks", text::Arity::kRequired},
+       kFormatParameter,
+       {"--address", "This machine's address for media; by default 127.0.0.1"}});
+  return command;
 }
 
 text::Command replay_command() {

@@ -5,23 +5,14 @@
 #include <iostream>
 #include <set>
 
+#include "apps/text/connection.h"
 #include "apps/text/text_file.h"
-#include "control/api/unix_socket.h"
 #include "tocsin/v1/calls.pb.h"
 
 namespace tocsin::cli {
 namespace {
 
 using control::invalid;
-
-// The packaged service's, unless this user has a server of its own.
-std::string default_address() {
-  const std::string own = api::default_address();
-  std::error_code error;
-  const bool packaged = !std::filesystem::exists(*api::socket_path_of(own), error) &&
-                        std::filesystem::exists("/run/tocsin/api.sock", error);
-  return packaged ? "unix:/run/tocsin/api.sock" : own;
-}
 
 Arity arity_of(const Command& command, const Argument& argument) {
   if (argument.arity) return *argument.arity;
@@ -80,8 +71,9 @@ void collect_refusals(const Message& message, std::string& refusals) {
 
 }  // namespace
 
-Invocation::Invocation(const Command& command, const text::Values& given)
-    : values(given), api({.address = given.one("--api", default_address())}), command_(command) {}
+Invocation::Invocation(const Command& command, const text::Values& given,
+                       api::ClientOptions options)
+    : values(given), api(std::move(options)), command_(command) {}
 
 absl::Status Invocation::fill(Message& request) const {
   std::set<std::string> cleared;
@@ -158,7 +150,8 @@ text::Command compile(const Command& command) {
   }
   if (command.request == nullptr && !command.run) return compiled;
   compiled.run = [command](const text::Values& values) {
-    Invocation invocation(command, values);
+    TRY_VALUE(options, text::connection_of(values));
+    Invocation invocation(command, values, options);
     if (command.run) return command.run(invocation);
     const std::unique_ptr<Message> request(command.request->New());
     TRY(invocation.fill(*request));

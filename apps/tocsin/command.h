@@ -45,7 +45,7 @@ using Commands = std::vector<Command>;
 // One run of a command.
 class Invocation {
  public:
-  Invocation(const Command& command, const text::Values& given);
+  Invocation(const Command& command, const text::Values& given, api::ClientOptions options);
 
   // Copies the arguments into the request, over what it has. `--set` is within the field that is
   // its argument's.
@@ -81,6 +81,7 @@ Argument service_argument();
 Argument set_argument(const std::string& field, const std::string& example);
 
 Commands people_commands();
+Commands provisioning_commands();
 Commands media_commands();
 Commands mbms_commands();
 Commands server_commands();

@@ -139,6 +139,8 @@ Commands mbms_commands() {
        &v1::ReportLocationRequest::default_instance(),
        {user_argument(),
         {"--area", "location.service_areas", "An MBMS service area that it is in"},
+        {"--latitude", "location.position.latitude", "In degrees"},
+        {"--longitude", "location.position.longitude", "In degrees"},
         {"--cell", "location.cell", "Its serving cell"},
         client_argument()}},
   };

@@ -1,9 +1,11 @@
 // Users, groups and affiliation.
 #include <iostream>
 
+#include "apps/text/text_file.h"
 #include "apps/tocsin/command.h"
 #include "tocsin/v1/affiliation.pb.h"
 #include "tocsin/v1/groups.pb.h"
+#include "tocsin/v1/subscriptions.pb.h"
 #include "tocsin/v1/users.pb.h"
 
 namespace tocsin::cli {
@@ -89,7 +91,14 @@ Commands user_commands() {
       {"user log-on",
        "Log a client on, with its implicit affiliations",
        &v1::LogOnRequest::default_instance(),
-       {user_argument(), client_argument()}},
+       {user_argument(),
+        client_argument(),
+        {"--access-token-file",
+         "access_token",
+         "The user's own token, to be checked",
+         {},
+         Argument::Source::kFile},
+        {"--service", "services", "Only this service"}}},
       {"user log-off",
        "End a client's affiliations and sessions",
        &v1::LogOffRequest::default_instance(),
@@ -112,6 +121,16 @@ std::vector<Argument> group_settings() {
           {"--priority", "group.priority", "Orders groups that compete for a bearer; higher wins"},
           {"--disabled", "group.disabled",
            "End its calls and affiliations; --disabled=false undoes it"},
+          {"--affiliation-area",
+           "group.affiliation_area.geojson",
+           "A GeoJSON file: where members may affiliate",
+           {},
+           Argument::Source::kFile},
+          {"--retention-area",
+           "group.retention_area.geojson",
+           "A GeoJSON file: outside it, members are de-affiliated",
+           {},
+           Argument::Source::kFile},
           set_argument("group", "mcptt.max_talk_seconds=60")};
 }
 
@@ -261,6 +280,40 @@ Commands group_commands() {
   };
 }
 
+absl::Status put_key_material(Invocation& run) {
+  TRY_VALUE(request, run.filled<v1::PutKeyMaterialRequest>());
+  TRY_VALUE(bytes, text::read_bytes(run.values.one("file")));
+  if (!request.materials().empty()) request.mutable_materials(0)->set_material(bytes);
+  return run.send(request);
+}
+
+Commands subscription_commands() {
+  const Argument topic{"--topic", "topics",
+                       "configuration, policy, affiliation, regroup, emergency, calls or contacts"};
+  std::vector<Argument> subscriber{group_argument(),
+                                   {"--as", "user_id", "The user who subscribes"},
+                                   client_argument(),
+                                   {"--server", "server_id", "Or the server that does"}};
+  const Command unsubscribe{"group unsubscribe", "End a subscription",
+                            &v1::UnsubscribeGroupRequest::default_instance(), subscriber};
+  subscriber.push_back(topic);
+  return {
+      {"group subscribe", "Have a group's changes sent as events",
+       &v1::SubscribeGroupRequest::default_instance(), subscriber},
+      unsubscribe,
+      {"group data",
+       "Show a group's dynamic data",
+       &v1::GetGroupDataRequest::default_instance(),
+       {group_argument(), topic}},
+      {"group key-material",
+       "Store a member's group key material, and send it on",
+       &v1::PutKeyMaterialRequest::default_instance(),
+       {group_argument(), user_argument("materials.user_id"), {"file", "", "The material, or -"}},
+       {},
+       put_key_material},
+  };
+}
+
 Commands affiliation_commands() {
   const std::vector<Argument> arguments{user_argument(), group_argument("group_ids"),
                                         client_argument(), service_argument()};
@@ -270,6 +323,22 @@ Commands affiliation_commands() {
       {"deaffiliate", "De-affiliate a user from groups",
        &v1::DeaffiliateRequest::default_instance(), arguments},
       {"affiliation", "Who is affiliated to what"},
+      {"affiliation change",
+       "Change another user's affiliations",
+       &v1::ChangeAffiliationsRequest::default_instance(),
+       {user_argument("changes.1.user_id"),
+        {"--as", "user_id", "The user who does it", Arity::kRequired},
+        {"--affiliate", "changes.1.affiliate_group_ids", "A group to affiliate to"},
+        {"--deaffiliate", "changes.1.deaffiliate_group_ids", "A group to de-affiliate from"},
+        {"--negotiated", "negotiated", "Ask the user first"},
+        {"--timeout", "timeout_seconds", "How long the user has; by default 30"},
+        service_argument()}},
+      {"affiliation answer",
+       "Answer a negotiated change",
+       &v1::AnswerAffiliationChangeRequest::default_instance(),
+       {{"negotiation", "negotiation_id", "Its number"},
+        {"accept", "accept", "yes or no"},
+        {"--as", "user_id", "The user who was asked", Arity::kRequired}}},
       {"affiliation list",
        "List the affiliations of a group or a user",
        &v1::ListAffiliationsRequest::default_instance(),
@@ -285,7 +354,8 @@ Commands affiliation_commands() {
 
 Commands people_commands() {
   Commands commands;
-  for (const Commands& more : {user_commands(), group_commands(), affiliation_commands()}) {
+  for (const Commands& more :
+       {user_commands(), group_commands(), subscription_commands(), affiliation_commands()}) {
     commands.insert(commands.end(), more.begin(), more.end());
   }
   return commands;

@@ -65,6 +65,7 @@ Commands server_commands() {
        &v1::WatchRequest::default_instance(),
        {{"--user", "user_id", "Only those for this user"},
         client_argument(),
+        {"--server", "server_id", "Only those for this server"},
         {"--cursor", "cursor", "Resume after this event"},
         {"--floor", "floor_changes", "Changes of talker too"},
         {"--count", "", "Exit after this many"}},

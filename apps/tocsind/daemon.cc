@@ -9,6 +9,7 @@
 
 #include "apps/tocsind/options.h"
 #include "control/runtime/event_loop.h"
+#include "control/store/sqlite_backup.h"
 #include "control/store/sqlite_store.h"
 
 namespace tocsin::daemon {
@@ -41,14 +42,22 @@ class Daemon {
     TRY_VALUE(supply, control::mb2c::open_bearer_supply(options_.mb2c, loop_, journal));
     control::Core core(options_.core, loop_, journal, fabric_, *supply);
     options_.driver.on_link_change = [this, &core](bool up) {
+      spdlog::log(up ? spdlog::level::info : spdlog::level::err, "the link is {}",
+                  up ? "up" : "down");
       loop_.post([&core, up] { core.runtime.events.publish().mutable_link_changed()->set_up(up); });
     };
     TRY_VALUE(plane, drivers::start_data_plane(options_.driver, options_.engine, fabric_));
     api::Dispatcher dispatcher(core, std::bind_front(&Daemon::describe, this, std::cref(*plane)));
 
+    const std::string& audit_path = options_.access.audit_log;
+    TRY_VALUE(audit,
+              auth::AuditLog::open_file(audit_path.empty() ? (options_.state / "audit.log").string()
+                                                           : audit_path));
+    api::Gate gate(dispatcher, options_.access.authenticator, audit);
+
     loop_.post([&] {
       core.start([&](const absl::Status& restored) {
-        outcome_ = restored.ok() ? serve(dispatcher, plane->driver()) : restored;
+        outcome_ = restored.ok() ? serve(gate, plane->driver()) : restored;
         if (!outcome_.ok()) stop(journal);
       });
     });
@@ -61,13 +70,13 @@ class Daemon {
   }
 
  private:
-  absl::Status serve(api::Dispatcher& dispatcher, drivers::Driver driver) {
+  absl::Status serve(api::Gate& gate, drivers::Driver driver) {
     if (stopping_.joinable()) return absl::OkStatus();
-    TRY_VALUE(server, api::GrpcServer::start(options_.api, dispatcher));
+    TRY_VALUE(server, api::GrpcServer::start(options_.access.server, gate));
     server_ = std::move(server);
-    const v1::ServerStatus status = dispatcher.core().status();
+    const v1::ServerStatus status = gate.core().status();
     spdlog::info("ready: API at {}, media at {}, floor control at {}, {} {} worker{}, state in {}",
-                 fmt::join(options_.api.listen, " and "),
+                 fmt::join(options_.access.server.listen, " and "),
                  fmt::join(status.media_addresses(), " and "),
                  fmt::join(status.floor_addresses(), " and "), options_.workers, name_of(driver),
                  options_.workers == 1 ? "" : "s", options_.state.string());
@@ -112,6 +121,8 @@ absl::Status run(const Invocation& invocation) {
   if (invocation.check_only) return absl::OkStatus();
   spdlog::set_level(options.log_level);
   umask(0077);
+  if (!invocation.backup_to_restore.empty())
+    return control::sqlite::restore_backup(invocation.backup_to_restore, options.state);
   // Each is then an error of the write that caused it.
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);

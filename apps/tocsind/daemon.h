@@ -11,6 +11,7 @@ namespace tocsin::daemon {
 // What the command line says.
 struct Invocation {
   std::string configuration_file;
+  std::string backup_to_restore;
   // Keys of the configuration, with the values that replace the file's.
   std::vector<std::pair<std::string, std::vector<std::string>>> overrides;
   bool check_only = false;

@@ -25,6 +25,7 @@ const std::vector<Flag> kFlags{
 
 absl::Status run(const tocsin::text::Values& values) {
   tocsin::daemon::Invocation invocation{.configuration_file = values.one("--config"),
+                                        .backup_to_restore = values.one("--restore"),
                                         .check_only = values.has("--check"),
                                         .drop_stale_sessions = values.has("--drop-stale-sessions")};
   for (const Flag& flag : kFlags) {
@@ -32,7 +33,11 @@ absl::Status run(const tocsin::text::Values& values) {
       invocation.overrides.emplace_back(flag.key, values.all(flag.parameter.name));
   }
   absl::Status status = tocsin::daemon::run(invocation);
-  if (status.ok() && invocation.check_only) std::cout << "The configuration is valid.\n";
+  if (status.ok() && invocation.check_only) {
+    std::cout << "The configuration is valid.\n";
+  } else if (status.ok() && values.has("--restore")) {
+    std::cout << "The state is restored.\n";
+  }
   return status;
 }
 
@@ -43,6 +48,7 @@ int main(int argc, char** argv) {
       .help = "Tocsin's media server. It needs no configuration file and no privileges.",
       .parameters = {{"--config", "A TOML file, as in configs/tocsind.toml"},
                      {"--check", "Check the configuration, and exit", Arity::kFlag},
+                     {"--restore", "Make a backup the state of a folder that has none, and exit"},
                      {"--drop-stale-sessions",
                       "Release stored sessions that know the server by another address",
                       Arity::kFlag}},

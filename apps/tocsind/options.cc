@@ -1,7 +1,5 @@
 #include "apps/tocsind/options.h"
 
-#include <charconv>
-
 #include "control/api/unix_socket.h"
 #include "control/mbms/qci.h"
 
@@ -53,21 +51,6 @@ class Table {
   const text::Places& places_;
   absl::Status& status_;
 };
-
-void read_api(const configuration::Api& given, Table table, api::ServerOptions& options) {
-  options.listen.assign(given.listen().begin(), given.listen().end());
-  if (options.listen.empty()) options.listen.push_back(api::default_address());
-  options.allow_insecure_network = given.allow_insecure_network();
-  if (const std::string& mode = given.socket_mode(); !mode.empty()) {
-    const char* end = mode.data() + mode.size();
-    if (std::from_chars(mode.data(), end, options.socket_mode, 8).ptr != end ||
-        options.socket_mode > 0777) {
-      table.check("socket_mode",
-                  invalid("{} is not an octal mode such as \"0660\"", excerpt(mode)));
-    }
-  }
-  table.check("listen", api::GrpcServer::check(options));
-}
 
 void read_media(const configuration::Media& given, Table table, Options& options) {
   const std::optional<drivers::Driver> driver =
@@ -212,7 +195,6 @@ absl::StatusOr<Options> options_of(const configuration::File& file, const text::
   const auto table = [&](const text::Message& message, const char* name) {
     return Table(message, name, places, status);
   };
-  read_api(file.api(), table(file.api(), "api"), options.api);
   read_media(file.media(), table(file.media(), "media"), options);
   read_dpdk(file.dpdk(), table(file.dpdk(), "dpdk"), options.driver.dpdk);
   read_dscp(table(file.dscp(), "dscp"), options.engine.dscp);
@@ -222,6 +204,8 @@ absl::StatusOr<Options> options_of(const configuration::File& file, const text::
   read_mbms(table(file.mbms(), "mbms"), options);
   read_mb2c(file.mb2c(), table(file.mb2c(), "mb2c"), options.mb2c);
   TRY(status);
+  TRY_VALUE(access, access_of(file, places));
+  options.access = std::move(access);
   options.core.local = options.engine.local;
   TRY(places.blame("media",
                    drivers::check_options(options.driver, options.engine, options.workers)));

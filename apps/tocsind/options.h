@@ -6,8 +6,8 @@
 #include <filesystem>
 
 #include "apps/text/toml.h"
+#include "apps/tocsind/access.h"
 #include "configuration.pb.h"
-#include "control/api/grpc_server.h"
 #include "control/core.h"
 #include "control/mb2c/mb2c.h"
 #include "drivers/data_plane.h"
@@ -17,7 +17,7 @@ namespace tocsin::daemon {
 struct Options {
   std::filesystem::path state;
   spdlog::level::level_enum log_level = spdlog::level::info;
-  api::ServerOptions api;
+  Access access;
   WorkerIndex workers = 1;
   engine::Settings engine;
   drivers::Options driver;

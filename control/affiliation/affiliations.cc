@@ -102,11 +102,7 @@ absl::StatusOr<v1::AffiliationOutcomes> Affiliations::deaffiliate(
     const v1::DeaffiliateRequest& request) {
   return for_each_group(request, users_, groups_,
                         [this](const ClientId& client, const Group& group, v1::Service service) {
-                          // 10.8.4.2 step 2.
-                          const v1::Role* role = groups_.role_of(group, client.user, service);
-                          if (role != nullptr && role->affiliation_required()) {
-                            return denied("{} may not de-affiliate from {}", client.user, group.id);
-                          }
+                          TRY(check_remove(client, group, service));
                           if (remove(client, group.id, service, {})) return absl::OkStatus();
                           return not_found("{} is not affiliated to {} for {}", client.user,
                                            group.id, name_of(service));
@@ -155,6 +151,9 @@ absl::StatusOr<v1::ListAffiliationsResponse> Affiliations::list(
 absl::Status Affiliations::check_add(const ClientId& client, const Group& group,
                                      v1::Service service) const {
   TRY(check_allowed(client, group, service));
+  if (!has(client, group.id, service)) {
+    for (const Condition& condition : conditions_) TRY(condition(client, group));
+  }
   if (room_left(client, group.id, service) != 0) return absl::OkStatus();
   return exhausted("{} is affiliated to {} groups for {}, which is its limit (N2)", client.user,
                    limit_of(clients_.profile_of(client)), name_of(service));
@@ -198,6 +197,13 @@ absl::Status Affiliations::add(const ClientId& client, const Group& group, v1::S
   runtime_.journal.put(key_of(client.user, affiliation), describe(client.user, affiliation));
   announce(client.user, affiliation, true, reason);
   return absl::OkStatus();
+}
+
+absl::Status Affiliations::check_remove(const ClientId& client, const Group& group,
+                                        v1::Service service) const {
+  const v1::Role* role = groups_.role_of(group, client.user, service);
+  if (role == nullptr || !role->affiliation_required()) return absl::OkStatus();
+  return denied("{} may not de-affiliate from {}", client.user, group.id);
 }
 
 // One client can be taken out of an affiliation of all of them only by ending that.

@@ -40,6 +40,14 @@ class Affiliations {
   // Whether there was anything to remove.
   bool remove(const ClientId& client, const GroupId& group, v1::Service service,
               const std::string& reason);
+  // 10.8.4.2 step 2.
+  absl::Status check_remove(const ClientId& client, const Group& group, v1::Service service) const;
+  // Removes those for which `verdict` gives a reason.
+  using Verdict = std::function<std::optional<std::string>(const Affiliation&)>;
+  bool remove_if(const UserId& user, const Verdict& verdict);
+  // Something more that must hold when an affiliation is made.
+  using Condition = std::function<absl::Status(const ClientId&, const Group&)>;
+  void add_condition(Condition condition) { conditions_.push_back(std::move(condition)); }
 
   std::size_t size() const { return size_; }
   std::span<const Affiliation> of(const UserId& user) const;
@@ -55,9 +63,6 @@ class Affiliations {
   void insert(const UserId& user, const Affiliation& affiliation);
   void announce(const UserId& user, const Affiliation& affiliation, bool affiliated,
                 const std::string& reason);
-  // Removes those for which `verdict` gives a reason.
-  using Verdict = std::function<std::optional<std::string>(const Affiliation&)>;
-  bool remove_if(const UserId& user, const Verdict& verdict);
   void review(const UserId& user, const std::optional<GroupId>& only = std::nullopt);
   void review_member(const Group& group, const UserId& user, bool added);
   void add_implicit(const ClientId& client, const Group& group, const std::string& reason);
@@ -69,6 +74,7 @@ class Affiliations {
   const Groups& groups_;
   absl::flat_hash_map<UserId, std::vector<Affiliation>> by_user_;  // oldest first
   absl::flat_hash_map<GroupId, std::map<UserId, std::uint32_t>> by_group_;
+  std::vector<Condition> conditions_;
   std::size_t size_ = 0;
 };
 

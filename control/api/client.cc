@@ -6,8 +6,6 @@
 #include <grpcpp/support/client_callback.h>
 #include <grpcpp/support/sync_stream.h>
 
-#include <optional>
-
 namespace tocsin::api {
 namespace {
 
@@ -25,10 +23,14 @@ absl::Status from_grpc(const grpc::Status& status, const std::string& address) {
 
 // What must live as long as a call.
 struct Exchange {
-  Exchange(const Message& request, std::optional<std::chrono::seconds> timeout)
+  Exchange(const ClientOptions& options, const Message& request)
       : path(path_of(method_of(request))),
-        method(path.c_str(), timeout ? RpcMethod::NORMAL_RPC : RpcMethod::SERVER_STREAMING) {
-    if (timeout) context.set_deadline(std::chrono::system_clock::now() + *timeout);
+        method(path.c_str(), method_of(request).server_streaming() ? RpcMethod::SERVER_STREAMING
+                                                                   : RpcMethod::NORMAL_RPC) {
+    if (method.method_type() == RpcMethod::NORMAL_RPC)
+      context.set_deadline(std::chrono::system_clock::now() + options.timeout);
+    if (!options.token.empty()) context.AddMetadata("authorization", "Bearer " + options.token);
+    if (!options.acting_for.empty()) context.AddMetadata("tocsin-user", options.acting_for);
   }
 
   std::string path;
@@ -42,7 +44,7 @@ class ReaderStream final : public Stream {
                const Message& request)
       : channel_(std::move(channel)),
         address_(options.address),
-        exchange_(request, std::nullopt),
+        exchange_(options, request),
         reader_(grpc::internal::ClientReaderFactory<Message>::Create(
             channel_.get(), exchange_.method, &exchange_.context, request)) {}
 
@@ -76,12 +78,16 @@ Client::Client(ClientOptions options) : options_(std::move(options)) {
   // Otherwise a new client inherits an old one's wait before it connects again.
   arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
   arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
-  channel_ =
-      grpc::CreateCustomChannel(options_.address, grpc::InsecureChannelCredentials(), arguments);
+  const bool plain = options_.insecure || options_.address.starts_with("unix:");
+  channel_ = grpc::CreateCustomChannel(
+      options_.address,
+      plain ? grpc::InsecureChannelCredentials()
+            : grpc::SslCredentials({options_.ca, options_.key, options_.certificate}),
+      arguments);
 }
 
 absl::Status Client::call(const Message& request, Message& response) const {
-  Exchange exchange(request, options_.timeout);
+  Exchange exchange(options_, request);
   return from_grpc(grpc::internal::BlockingUnaryCall(channel_.get(), exchange.method,
                                                      &exchange.context, request, &response),
                    options_.address);
@@ -94,7 +100,7 @@ absl::Status Client::call(const Message& request) const {
 void Client::call_async(
     const Message& request,
     std::function<void(const absl::Status&, const Message& response)> done) const {
-  const auto exchange = std::make_shared<Exchange>(request, options_.timeout);
+  const auto exchange = std::make_shared<Exchange>(options_, request);
   const std::shared_ptr<Message> response = make_message(*method_of(request).output_type());
   grpc::internal::CallbackUnaryCall(
       channel_.get(), exchange->method, &exchange->context, &request, response.get(),

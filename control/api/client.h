@@ -17,6 +17,14 @@ namespace tocsin::api {
 struct ClientOptions {
   std::string address;  // "unix:PATH" or "HOST:PORT"
   std::chrono::seconds timeout{60};
+  std::string token;
+  std::string acting_for;  // a user, for a front end
+  // Any address but a Unix socket has TLS, unless this is set.
+  bool insecure = false;
+  // PEM. Without a CA, the system's are trusted.
+  std::string ca;
+  std::string certificate;
+  std::string key;
 };
 
 // The messages of a streaming call.

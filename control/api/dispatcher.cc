@@ -46,6 +46,7 @@ Dispatcher::Route& Dispatcher::add(const Area& area,
 Dispatcher::Dispatcher(Core& core, const std::function<void(v1::ServerStatus&)>& describe_process)
     : core_(core) {
   add_people();
+  add_provisioning();
   add_media();
   add_mbms();
   add<v1::GetStatusRequest>(Kind::kRead, [&core, describe_process](const v1::GetStatusRequest&) {
@@ -82,6 +83,31 @@ void Dispatcher::add_people() {
   add(Kind::kUrgent, core_.affiliations, &Affiliations::deaffiliate);
   add(Kind::kWrite, core_.affiliations, &Affiliations::affiliate_all);
   add(core_.affiliations, &Affiliations::list);
+  add(Kind::kWrite, core_.remote_changes, &RemoteChanges::change);
+  add(Kind::kWrite, core_.remote_changes, &RemoteChanges::answer);
+
+  add(Kind::kWrite, core_.subscriptions, &Subscriptions::subscribe);
+  add(Kind::kWrite, core_.subscriptions, &Subscriptions::unsubscribe);
+  add(Kind::kWrite, core_.subscriptions, &Subscriptions::put_key_material);
+  add(core_.dynamic_data, &DynamicData::get);
+}
+
+void Dispatcher::add_provisioning() {
+  add(Kind::kWrite, core_.devices, &Devices::update);
+  add(core_.devices, &Devices::get);
+  add(core_.devices, &Devices::list);
+  add(Kind::kWrite, core_.devices, &Devices::remove);
+  add(core_.devices, &Devices::list_relay_codes);
+
+  add(Kind::kWrite, core_.provisioner, &Provisioner::apply);
+  // Each of these two takes a copy of everything, which is for the audit log.
+  add(core_.provisioner, &Provisioner::export_all).kind = Kind::kTransient;
+  routes_[v1::CreateBackupRequest::descriptor()] = {
+      .kind = Kind::kTransient, .run_slowly = [this](const Reply& reply) {
+        core_.backups.create(
+            [reply](absl::StatusOr<v1::Backup> backup) { reply(result_of(std::move(backup))); });
+      }};
+  add(core_.backups, &Backups::read);
 }
 
 void Dispatcher::add_media() {
@@ -131,6 +157,7 @@ void Dispatcher::add_mbms() {
 void Dispatcher::call(const Message& request, const Reply& reply) {
   const Route& route = routes_.at(request.GetDescriptor());
   Runtime& runtime = core_.runtime;
+  if (route.run_slowly) return route.run_slowly(reply);
   if (route.ask_engine) {
     route.ask_engine(request);
     return runtime.engine.when_obeyed([&route, &request, reply] { reply(route.run(request)); });

@@ -30,6 +30,10 @@ class Dispatcher {
   // For every RPC but Watch. The request lives until the reply.
   void call(const Message& request, const Reply& reply);
 
+  // Whether the request only reads.
+  bool reads(const Message& request) const {
+    return routes_.at(request.GetDescriptor()).kind == Kind::kRead;
+  }
   control::Core& core() { return core_; }
 
  private:
@@ -43,6 +47,7 @@ class Dispatcher {
     Kind kind;
     std::function<Result(const Message&)> run;
     std::function<void(const Message&)> ask_engine;  // what `run` needs to have been answered
+    std::function<void(const Reply&)> run_slowly;    // in place of `run`
   };
 
   template <typename Request, typename Procedure>
@@ -53,6 +58,7 @@ class Dispatcher {
   Route& add(const Area& area, Outcome (Area::*procedure)(const Request&) const);
 
   void add_people();
+  void add_provisioning();
   void add_media();
   void add_mbms();
   void reply_when_done(const Result& result, const Reply& reply);

@@ -30,6 +30,33 @@ absl::Status parse(const ByteBuffer& buffer, Message& request) {
                           request.GetTypeName());
 }
 
+std::shared_ptr<grpc::ServerCredentials> credentials_for(const std::string& address,
+                                                         const ServerOptions& options) {
+  if (socket_path_of(address) || options.certificate.empty())
+    return grpc::InsecureServerCredentials();
+  // A client with no certificate may still have a token. With neither, it is refused at its
+  // request.
+  grpc::SslServerCredentialsOptions tls(options.client_ca.empty()
+                                            ? GRPC_SSL_DONT_REQUEST_CLIENT_CERTIFICATE
+                                            : GRPC_SSL_REQUEST_CLIENT_CERTIFICATE_AND_VERIFY);
+  tls.pem_root_certs = options.client_ca;
+  tls.pem_key_cert_pairs.push_back({options.key, options.certificate});
+  return grpc::SslServerCredentials(tls);
+}
+
+auth::Credentials credentials_in(const CallbackServerContext& context, const std::string& address) {
+  auth::Credentials credentials{.local = address.starts_with("unix:")};
+  if (!credentials.local) {
+    for (const grpc::string_ref& name : context.auth_context()->GetPeerIdentity())
+      credentials.certificate_names.emplace_back(name.data(), name.size());
+  }
+  for (const auto& [key, value] : context.client_metadata()) {
+    if (key == "authorization") credentials.authorization.emplace(value.data(), value.size());
+    if (key == "tocsin-user") credentials.acting_for.emplace(value.data(), value.size());
+  }
+  return credentials;
+}
+
 // What generated code would register, made from the descriptors. That spares the build a stub and
 // a service class for each RPC, and leaves one way in for all of them.
 class Service final : public grpc::Service {
@@ -49,7 +76,7 @@ class Service final : public grpc::Service {
 
 class Server final : public GrpcServer {
  public:
-  explicit Server(Dispatcher& dispatcher) : dispatcher_(dispatcher) {
+  explicit Server(Gate& gate) : gate_(gate) {
     for (const Method* method : all_methods()) {
       if (method->server_streaming()) {
         service_.add(*method,
@@ -77,7 +104,7 @@ class Server final : public GrpcServer {
     builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
     for (const std::string& address : options.listen) {
       if (const auto path = socket_path_of(address)) TRY(prepare_socket(*path));
-      builder.AddListeningPort(address, grpc::InsecureServerCredentials());
+      builder.AddListeningPort(address, credentials_for(address, options));
     }
     server_ = builder.BuildAndStart();
     if (!server_)
@@ -109,22 +136,30 @@ class Server final : public GrpcServer {
     } else if (const absl::Status parsed = parse(*in, *request); !parsed.ok()) {
       reply(parsed);
     } else {
-      dispatcher_.core().runtime.scheduler.post(
-          [this, request, reply] { dispatcher_.call(*request, reply); });
+      gate_.core().runtime.scheduler.post([this, visitor = identify(*context), request, reply] {
+        gate_.call(visitor, *request, reply);
+      });
     }
     return reactor;
   }
 
-  grpc::ServerWriteReactor<ByteBuffer>* watch(CallbackServerContext* /*context*/,
+  grpc::ServerWriteReactor<ByteBuffer>* watch(CallbackServerContext* context,
                                               const ByteBuffer* in) {
     absl::StatusOr<v1::WatchRequest> request = v1::WatchRequest();
     if (const absl::Status parsed = parse(*in, *request); !parsed.ok()) request = parsed;
     if (++watchers_ > kMaxWatchers)
       request = control::exhausted("there are {} watchers, which is the limit", kMaxWatchers);
-    return new WatchStream(dispatcher_.core(), std::move(request), [this] { --watchers_; });
+    return new WatchStream(gate_, identify(*context), std::move(request), [this] { --watchers_; });
   }
 
-  Dispatcher& dispatcher_;
+  Visitor identify(const CallbackServerContext& context) const {
+    std::string address = context.peer();
+    return {gate_.authenticator().identify(credentials_in(context, address),
+                                           std::chrono::system_clock::now()),
+            std::move(address)};
+  }
+
+  Gate& gate_;
   std::atomic<int> requests_{0};
   std::atomic<int> watchers_{0};
   Service service_;
@@ -133,28 +168,9 @@ class Server final : public GrpcServer {
 
 }  // namespace
 
-absl::Status GrpcServer::check(const ServerOptions& options) {
-  for (const std::string& address : options.listen) {
-    if (socket_path_of(address)) continue;
-    if (!Endpoint::parse(address)) {
-      return control::invalid(
-          "the API's address {} is neither unix:PATH nor an IP address and a port",
-          control::excerpt(address));
-    }
-    if (!options.allow_insecure_network) {
-      return control::invalid(
-          "anyone who can reach {} would have the whole API: use unix:PATH, or set "
-          "api.allow_insecure_network",
-          address);
-    }
-  }
-  return absl::OkStatus();
-}
-
 absl::StatusOr<std::unique_ptr<GrpcServer>> GrpcServer::start(const ServerOptions& options,
-                                                              Dispatcher& dispatcher) {
-  TRY(check(options));
-  auto server = std::make_unique<Server>(dispatcher);
+                                                              Gate& gate) {
+  auto server = std::make_unique<Server>(gate);
   TRY(server->listen(options));
   return server;
 }

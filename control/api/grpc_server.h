@@ -2,14 +2,17 @@
 // every request is posted to the control plane's one thread.
 #pragma once
 
-#include "control/api/dispatcher.h"
+#include "control/api/gate.h"
 
 namespace tocsin::api {
 
 struct ServerOptions {
   std::vector<std::string> listen;  // each "unix:PATH" or "HOST:PORT"
   unsigned socket_mode = 0600;
-  bool allow_insecure_network = false;
+  // PEM, for the addresses that are not Unix sockets. Empty without TLS.
+  std::string certificate;
+  std::string key;
+  std::string client_ca;  // empty if clients are not asked for certificates
 };
 
 class GrpcServer {
@@ -19,9 +22,8 @@ class GrpcServer {
   static constexpr int kMaxRequestsInFlight = 1 << 16;
   static constexpr int kMaxWatchers = 1 << 17;
 
-  static absl::Status check(const ServerOptions& options);
   static absl::StatusOr<std::unique_ptr<GrpcServer>> start(const ServerOptions& options,
-                                                           Dispatcher& dispatcher);
+                                                           Gate& gate);
 
   // Waits for requests in flight, so the control plane's thread must be running, and be another.
   virtual ~GrpcServer() = default;

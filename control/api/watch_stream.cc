@@ -2,22 +2,37 @@
 
 namespace tocsin::api {
 
-WatchStream::WatchStream(control::Core& core, absl::StatusOr<v1::WatchRequest> request,
+WatchStream::WatchStream(Gate& gate, Visitor visitor, absl::StatusOr<v1::WatchRequest> request,
                          std::function<void()> on_done)
-    : core_(core), on_done_(std::move(on_done)) {
-  core.runtime.scheduler.post([this, request = std::move(request)] {
-    const absl::Status subscribed = request.ok() ? subscribe(*request) : request.status();
+    : gate_(gate),
+      core_(gate.core()),
+      expiry_(core_.runtime.scheduler),
+      on_done_(std::move(on_done)) {
+  core_.runtime.scheduler.post([this, visitor = std::move(visitor), request = std::move(request)] {
+    const absl::Status subscribed = request.ok() ? subscribe(visitor, *request) : request.status();
     if (!subscribed.ok()) end(subscribed);
   });
 }
 
-absl::Status WatchStream::subscribe(const v1::WatchRequest& request) {
-  if (request.user_id().empty()) {
-    if (!request.client_id().empty()) return control::invalid("client_id needs user_id");
+absl::Status WatchStream::subscribe(const Visitor& visitor, const v1::WatchRequest& request) {
+  TRY(gate_.admit(visitor, request));
+  if (!request.user_id().empty() && !request.server_id().empty())
+    return control::invalid("give user_id or server_id, not both");
+  if (request.user_id().empty() && !request.client_id().empty())
+    return control::invalid("client_id needs user_id");
+  if (request.user_id().empty() && request.server_id().empty()) {
     watcher_.floor_changes = request.floor_changes();
   } else {
-    TRY_VALUE(client, core_.users.client(request.user_id(), request.client_id()));
+    TRY_VALUE(client, request.user_id().empty()
+                          ? core_.users.server(request.server_id())
+                          : core_.users.client(request.user_id(), request.client_id()));
     watcher_.client = client;
+  }
+  if (const auto& expires = visitor.caller->expires) {
+    expiry_.start(*expires - core_.runtime.scheduler.wall_clock(), [this] {
+      end(auth::unauthenticated(
+          "the access token has expired: watch again with a new one, from the last cursor"));
+    });
   }
   watcher_.deliver = std::bind_front(&WatchStream::push, this);
   TRY(core_.runtime.events.watch(watcher_, request.cursor()));
@@ -29,6 +44,10 @@ absl::Status WatchStream::subscribe(const v1::WatchRequest& request) {
 void WatchStream::push(const std::shared_ptr<const control::LoggedEvent>& event) {
   std::unique_lock lock(mutex_);
   if (outcome_) return;
+  if (watcher_.client && event->event.has_logged_off()) {
+    const absl::Status allowed = core_.users.client(watcher_.client->user.str(), {}).status();
+    if (!allowed.ok()) outcome_ = allowed;
+  }
   queue_.push_back(event);
   queued_bytes_ += event->bytes;
   if (queued_bytes_ <= limit_bytes_) return advance(std::move(lock));

@@ -6,6 +6,7 @@
 
 #include <mutex>
 
+#include "control/api/gate.h"
 #include "control/core.h"
 
 namespace tocsin::api {
@@ -25,11 +26,11 @@ class WatchStream final : public grpc::ServerWriteReactor<grpc::ByteBuffer> {
   // How far a reader may fall behind, beyond what its cursor had it catch up on.
   static constexpr std::size_t kMaxBacklogBytes = 32 << 20;
 
-  WatchStream(control::Core& core, absl::StatusOr<v1::WatchRequest> request,
+  WatchStream(Gate& gate, Visitor visitor, absl::StatusOr<v1::WatchRequest> request,
               std::function<void()> on_done);
 
  private:
-  absl::Status subscribe(const v1::WatchRequest& request);
+  absl::Status subscribe(const Visitor& visitor, const v1::WatchRequest& request);
   void push(const std::shared_ptr<const control::LoggedEvent>& event);
   void end(const absl::Status& status);
   // Starts the next write, or finishes, unless a write is in flight.
@@ -39,7 +40,9 @@ class WatchStream final : public grpc::ServerWriteReactor<grpc::ByteBuffer> {
   void OnCancel() override { end(absl::CancelledError()); }
   void OnDone() override;
 
+  Gate& gate_;
   control::Core& core_;
+  control::Timer expiry_;
   std::function<void()> on_done_;
   control::EventLog::Watcher watcher_;
   grpc::ByteBuffer writing_;

@@ -100,10 +100,15 @@ std::optional<std::string> reason_to_renegotiate(const v1::Call& call, const v1:
   for (const Stream stream : engine::kMediaStreams) {
     const Formats& ours = formats_of(call, stream);
     const Formats& theirs = stream_of(session, stream).formats();
-    if (ours.empty() || theirs.empty() || find_codec(theirs, codec_of(ours[0])) != nullptr)
-      continue;
-    return fmt::format("the call's first {} codec is {}, which the session lacks", name_of(stream),
-                       ours[0].encoding());
+    if (ours.empty() || theirs.empty()) continue;
+    if (find_codec(theirs, codec_of(ours[0])) == nullptr) {
+      return fmt::format("the call's first {} codec is {}, which the session lacks",
+                         name_of(stream), ours[0].encoding());
+    }
+    if (codec_of(theirs[0]) != codec_of(ours[0])) {
+      return fmt::format("the session would talk in {}, and the call's first {} codec is {}",
+                         theirs[0].encoding(), name_of(stream), ours[0].encoding());
+    }
   }
   return std::nullopt;
 }

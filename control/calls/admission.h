@@ -22,7 +22,8 @@ class Admission {
   const Affiliations& affiliations_;
 };
 
-// Why the session should be offered the call's formats, if it should: it would miss some media.
+// Why the session should be offered the call's formats, if it should: it would miss some media, or
+// others would miss its own.
 std::optional<std::string> reason_to_renegotiate(const v1::Call& call, const v1::Session& session);
 
 }  // namespace tocsin::control

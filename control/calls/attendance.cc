@@ -44,20 +44,28 @@ Attendance::Attendance(Runtime& runtime, Groups& groups, Regrouping& regrouping,
     }
     review_calls_of(user);
   });
+  sessions.restarted.connect([this](const Session& session) {
+    for (const SessionId id : sessions_.of(session.client.user)) {
+      const Session* other = sessions_.find(id);
+      if (other != nullptr && stands_for_same(*other, session)) hand_over(*other, session);
+    }
+  });
   sessions.releasing.connect([this](const Session& session) {
     for (const CallId call : roster_.of(session.id))
       dismiss(call, session, Parting::kReleased, "its session was released");
-  });
-  roster.closing.connect([this](const Call& call) {
-    refusals_.erase(refusals_.lower_bound({call.id, {}}),
-                    refusals_.lower_bound({CallId{raw(call.id) + 1}, {}}));
+    roster_.forget_absences(session.id);
+    refusals_.erase(session.id);
   });
   runtime.engine.on<engine::CallInactive>([this](const engine::CallInactive& event) {
     end(event.call, "nobody talked for too long", wire::DisconnectCause::kInactivity);
   });
   runtime.engine.on<engine::ConnectFailed>([this](const engine::ConnectFailed& event) {
     const Session* session = sessions_.find(event.session);
-    if (session == nullptr) return;
+    const Call* call = roster_.find(event.call);
+    if (session == nullptr || call == nullptr || !call->participants.contains(event.session))
+      return;
+    if (call->participants.at(event.session).restored && !event.reason_code) return;
+    refill_soon(session->client.user);  // another session of its client may answer
     dismiss(event.call, *session, Parting::kLeft,
             event.reason_code
                 ? fmt::format("it refused Connect with reason code {}", *event.reason_code)
@@ -86,7 +94,7 @@ void Attendance::admit(CallId id, const Session& session, bool select, bool requ
   }
   roster_.enter(id, session, {admission_.rights_of(call, session), select, request_floor});
   if (!is_new) return;
-  refusals_.erase({id, session.id});
+  if (refusals_.contains(session.id)) refusals_.at(session.id).erase(id);
   ask_to_renegotiate(call, session);
 }
 
@@ -94,7 +102,7 @@ void Attendance::call_everyone(CallId id) {
   const Call& call = roster_[id];
   Recipients called = called_by(call);
   for (const ClientId& client : called) {
-    for (const SessionId session : sessions_.of(client.user)) {
+    for (const SessionId session : newest_first(client.user)) {
       if (const Session* found = sessions_.find(session)) invite(call, *found);
     }
   }
@@ -120,7 +128,7 @@ void Attendance::dismiss(CallId id, const Session& session, Parting parting,
   const UserId user = session.client.user;
   if (!roster_.has_room(session) || parting == Parting::kReleased) refill_soon(user);
   roster_.leave(id, session, parting != Parting::kReleased);
-  if (parting == Parting::kLeft) roster_.set_absent(id, session.id, true);
+  if (parting == Parting::kLeft && !session.on_demand()) roster_.set_absent(id, session.id, true);
   notify(*call, session, false, reason);
   if (session.on_demand()) sessions_.release(session.id, "it has left its call");
 
@@ -155,7 +163,7 @@ Recipients Attendance::called_by(const Call& call) const {
 
 // Each step may end the call, or release one of the sessions.
 void Attendance::review(CallId id, const UserId& user) {
-  for (const SessionId session_id : sessions_.of(user)) {
+  for (const SessionId session_id : newest_first(user)) {
     const Call* call = roster_.find(id);
     const Session* session = sessions_.find(session_id);
     if (call == nullptr || session == nullptr) continue;
@@ -166,7 +174,7 @@ void Attendance::review(CallId id, const UserId& user) {
       dismiss(id, *session, Parting::kRemoved, "it is no longer affiliated");
     } else if (const absl::Status fits = admission_.check_session(call->view, *session);
                !fits.ok()) {
-      refusals_[{id, session_id}] = message_of(fits);
+      note_refusal(id, session_id, fits);
       ask_to_renegotiate(*call, *session);
       dismiss(id, *session, Parting::kRemoved, message_of(fits));
     } else {
@@ -217,9 +225,39 @@ void Attendance::invite(const Call& call, const Session& session) {
   absl::Status fits = admission_.check_session(call.view, session);
   fits.Update(check_room(call.view.urgency(), session));
   if (fits.ok()) return admit(call.id, session, false, false);
-  if (std::exchange(refusals_[{call.id, session.id}], message_of(fits)) == fits.message()) return;
+  if (!note_refusal(call.id, session.id, fits)) return;
   notify(call, session, false, message_of(fits));
   ask_to_renegotiate(call, session);
+}
+
+// The older sessions of a client may be dead, and nothing says so.
+std::vector<SessionId> Attendance::newest_first(const UserId& user) const {
+  std::vector<SessionId> sessions = sessions_.of(user);
+  std::ranges::reverse(sessions);
+  return sessions;
+}
+
+// The two may be one session, which is then told of its calls again. The client stays in each, so
+// this is not its leaving.
+void Attendance::hand_over(const Session& from, const Session& to) {
+  for (const CallId id : roster_.of(from.id)) {
+    const Call& call = roster_[id];
+    if (from.id != to.id &&
+        (!roster_.has_room(to) || !admission_.check_session(call.view, to).ok()))
+      continue;
+    roster_.leave(id, from, from.id != to.id);
+    // One that cannot be reached yet is called when it can.
+    if (to.reachable()) admit(id, to, false, false);
+    if (!to.reachable()) roster_.set_absent(id, from.id, from.id != to.id);
+  }
+}
+
+// Whether that is news to the session.
+bool Attendance::note_refusal(CallId call, SessionId session, const absl::Status& why) {
+  auto& refusals = refusals_[session];
+  std::erase_if(refusals,
+                [this](const auto& entry) { return roster_.find(entry.first) == nullptr; });
+  return std::exchange(refusals[call], message_of(why)) != why.message();
 }
 
 // The newest of the least urgent of the session's calls, if that is below this urgency.

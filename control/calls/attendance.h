@@ -41,6 +41,9 @@ class Attendance {
   void review_calls_of(const UserId& user);
   void review_group(const Group& group);
   void invite(const Call& call, const Session& session);
+  std::vector<SessionId> newest_first(const UserId& user) const;
+  void hand_over(const Session& from, const Session& to);
+  bool note_refusal(CallId call, SessionId session, const absl::Status& why);
   std::optional<CallId> weakest_call(v1::Urgency urgency, const Session& session) const;
   bool has_user(const Call& call, const UserId& user) const;
   void merge(const Group& regroup, v1::Service service);
@@ -55,7 +58,7 @@ class Attendance {
   Roster& roster_;
   const Admission& admission_;
   // Why each session was last told that it cannot be in a call, so that it is told only once.
-  std::map<std::pair<CallId, SessionId>, std::string> refusals_;
+  absl::flat_hash_map<SessionId, std::map<CallId, std::string>> refusals_;
   std::set<UserId> to_refill_;
   Timer refill_;
 };

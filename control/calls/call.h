@@ -14,6 +14,9 @@ struct Participant {
   engine::Slot slot = 0;
   floor::Rights rights;
   std::uint64_t selection = 0;  // see stored::Participant
+  // It was in the call before a restart. It is sent Connect again in case it missed that, but need
+  // not answer.
+  bool restored = false;
 };
 
 struct Call {

@@ -61,6 +61,7 @@ absl::StatusOr<const Session*> Calls::choose_session(const Request& request, con
     return not_found("{} has no session {}", client.user, request.session_id());
   }
   if (candidates.empty()) return not_now("{} has no session: create one first", client.user);
+  std::ranges::reverse(candidates);
   std::ranges::stable_partition(candidates, [&](SessionId id) {
     return running != nullptr && running->participants.contains(id);
   });
@@ -76,6 +77,8 @@ absl::StatusOr<const Session*> Calls::choose_session(const Request& request, con
 absl::StatusOr<v1::Call> Calls::start(const v1::StartCallRequest& request) {
   if (request.group_id().empty() == request.callee_id().empty())
     return invalid("give one of group_id and callee_id");
+  if (request.service() == v1::SERVICE_MCDATA)
+    return invalid("MCData has no calls: use SendShortData");
   if (!v1::CallType_IsValid(request.type())) return invalid("type is unknown");
   if (!request.group_id().empty()) TRY(groups_.known(request.group_id()));
   TRY_VALUE(session,
@@ -171,7 +174,10 @@ absl::StatusOr<v1::Call> Calls::plan(const v1::StartCallRequest& request,
   view.set_protected_media(session.view().protected_media());
   TRY(check_urgency(session.client, request.urgency()));
   view.set_urgency(request.urgency());
-  if (view.urgency() != v1::URGENCY_NORMAL) view.add_urgent_user_ids(view.initiator_id());
+  if (view.urgency() != v1::URGENCY_NORMAL) {
+    view.add_urgent_user_ids(view.initiator_id());
+    view.set_urgency_changed_by(view.initiator_id());
+  }
   TRY(request.group_id().empty() ? plan_private(request, session, view)
                                  : plan_group(request, session, view));
   TRY(take_formats(session.view(), roster_.configuration_of(view), view));
@@ -295,7 +301,10 @@ void Calls::enter(CallId id, const Session& session, bool request_floor) {
 
 void Calls::change_urgency(const Call& call, v1::Urgency urgency, const std::string& user) {
   v1::Call view = call.view;
-  if (urgency != view.urgency()) view.clear_urgent_user_ids();
+  if (urgency != view.urgency()) {
+    view.clear_urgent_user_ids();
+    view.set_urgency_changed_by(user);
+  }
   view.set_urgency(urgency);
   if (urgency != v1::URGENCY_NORMAL && !user.empty() && !contains(view.urgent_user_ids(), user)) {
     if (view.urgent_user_ids_size() == kMaxUrgentUsers)

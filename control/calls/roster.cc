@@ -95,6 +95,7 @@ absl::Status Roster::restore_participants() {
           runtime_.journal.erase(key_of(call, session));
         } else if (record.absent()) {
           calls_.at(call).absent.insert(session);
+          set_listed(absent_from_, session, call, true);
         } else {
           present.push_back(record);
         }
@@ -106,17 +107,20 @@ absl::Status Roster::restore_participants() {
     const Session& session = sessions_[SessionId{record.session_id()}];
     call.participants[session.id] = {.slot = static_cast<engine::Slot>(record.slot()),
                                      .rights = {.receive_only = true},
-                                     .selection = record.selection()};
+                                     .selection = record.selection(),
+                                     .restored = true};
     selections_ = record.selection();
     set_listed(by_session_, session.id, call.id, true);
     ++load_[call.worker];
-    send_participant(call, session, {.select = record.selection() != 0});
+    send_participant(call, session,
+                     {.connect = session.has_call_control(), .select = record.selection() != 0});
     entered(call, session);
   }
   return absl::OkStatus();
 }
 
 const Call& Roster::open(v1::Call view) {
+  changing(view);
   view.set_call_id(ids_.next());
   view.set_session_identity(fmt::format("sip:call-{}@tocsin.invalid", view.call_id()));
   set_time(*view.mutable_start_time(), runtime_.scheduler.wall_clock());
@@ -127,6 +131,7 @@ const Call& Roster::open(v1::Call view) {
 
 void Roster::update(CallId id, v1::Call view) {
   Call& call = calls_.at(id);
+  changing(call.view);
   const bool changed = !equal(view, call.view);
   index(call, false);
   call.view = std::move(view);
@@ -138,6 +143,7 @@ void Roster::update(CallId id, v1::Call view) {
 void Roster::close(CallId id, const std::string& reason,
                    std::optional<wire::DisconnectCause> cause) {
   Call& call = calls_.at(id);
+  changing(call.view);
   index(call, false);
   runtime_.engine.send(call.worker, engine::RemoveCall{id});
   closing(call);
@@ -148,7 +154,7 @@ void Roster::close(CallId id, const std::string& reason,
     drop(call, session,
          {.disconnect = session.has_call_control() ? call.spec : nullptr, .cause = cause});
   }
-  for (const SessionId session : call.absent) runtime_.journal.erase(key_of(id, session));
+  while (!call.absent.empty()) set_absent(id, *call.absent.begin(), false);
   v1::CallEnded& event = *runtime_.events.publish(std::move(recipients)).mutable_call_ended();
   event.set_call_id(raw(id));
   event.set_group_id(call.view.group_id());
@@ -175,7 +181,7 @@ void Roster::enter(CallId id, const Session& session, const Entry& entry) {
       taken |= 1U << calls_.at(other).participants.at(session.id).slot;
     participant.slot = static_cast<engine::Slot>(std::countr_one(taken));
     set_listed(by_session_, session.id, id, true);
-    call.absent.erase(session.id);
+    set_absent(id, session.id, false);
     ++load_[call.worker];
   }
   participant.rights = entry.rights;
@@ -197,8 +203,14 @@ void Roster::leave(CallId id, const Session& session, bool disconnect) {
 
 void Roster::set_absent(CallId id, SessionId session, bool absent) {
   Call& call = calls_.at(id);
-  if (absent && call.absent.insert(session).second) store(call, session);
-  if (!absent && call.absent.erase(session) != 0) runtime_.journal.erase(key_of(id, session));
+  if (absent ? !call.absent.insert(session).second : call.absent.erase(session) == 0) return;
+  set_listed(absent_from_, session, id, absent);
+  if (absent) store(call, session);
+  if (!absent) runtime_.journal.erase(key_of(id, session));
+}
+
+void Roster::forget_absences(SessionId session) {
+  for (const CallId id : calls_at(absent_from_, session)) set_absent(id, session, false);
 }
 
 const Call* Roster::find(CallId id) const {

@@ -33,6 +33,7 @@ class Roster {
   void enter(CallId id, const Session& session, const Entry& entry);
   void leave(CallId id, const Session& session, bool disconnect);
   void set_absent(CallId id, SessionId session, bool absent);
+  void forget_absences(SessionId session);
 
   const std::map<CallId, Call>& all() const { return calls_; }
   const Call& operator[](CallId id) const { return calls_.at(id); }
@@ -51,6 +52,8 @@ class Roster {
   std::vector<GroupId> sources_of(const v1::Call& view) const;
   v1::Call describe(const Call& call) const;
 
+  // Before a call opens, changes or closes.
+  Signal<const v1::Call&> changing;
   Signal<const Call&, const Session&> entered;
   Signal<const Call&, const Session&> left;
   Signal<const Call&> updated;
@@ -78,6 +81,7 @@ class Roster {
   absl::flat_hash_map<GroupId, std::vector<CallId>> by_source_;
   absl::flat_hash_map<UserId, std::vector<CallId>> by_party_;
   absl::flat_hash_map<SessionId, std::vector<CallId>> by_session_;
+  absl::flat_hash_map<SessionId, std::vector<CallId>> absent_from_;
   absl::flat_hash_set<SessionId> disconnecting_;  // since the last fence
   std::vector<std::size_t> load_;  // of each worker: its calls and their participants
   std::uint64_t selections_ = 0;

@@ -1,5 +1,6 @@
 #include "control/groups/configuration.h"
 
+#include "control/location/area.h"
 #include "control/mbms/qci.h"
 #include "engine/floor/policy.h"
 #include "engine/wire/address.h"
@@ -100,6 +101,11 @@ absl::StatusOr<v1::Group> normalized(v1::Group group) {
   TRY(canonicalize("administrator_ids", *group.mutable_administrator_ids(), kMaxListed));
   TRY(check_range("relay_service_code", group.relay_service_code(), 0, kMax24Bits));
   if (group.has_off_network()) TRY(at("off_network", check_off_network(group.off_network())));
+  if (group.has_affiliation_area())
+    TRY(at("affiliation_area", Area::parse(group.affiliation_area()).status()));
+  if (group.has_retention_area())
+    TRY(at("retention_area", Area::parse(group.retention_area()).status()));
+  if (!group.members().empty()) return invalid("the group's own field members is only for Apply");
   keep_server_fields({}, group);
   group.DiscardUnknownFields();
   return group;

@@ -19,12 +19,12 @@ absl::Status check_version(const Group& group, std::uint64_t version) {
                   group.configuration.version(), version);
 }
 
+}  // namespace
+
 bool same_members(const Members& one, const Members& other) {
   return std::ranges::equal(one, other,
                             [](const auto& a, const auto& b) { return equal(a.second, b.second); });
 }
-
-}  // namespace
 
 absl::Status check_size(const v1::Group& group, std::size_t members) {
   const std::size_t limit = group.max_members() == 0 ? kMaxMembers : group.max_members();
@@ -171,6 +171,7 @@ const Group& Groups::put(v1::Group configuration) {
   const auto [entry, is_new] = groups_.try_emplace(id, Group{id});
   Group& group = entry->second;
   if (!is_new && equal(configuration, group.configuration)) return group;
+  if (!is_new) reconfiguring(group);
   for (const std::string& alias : group.configuration.aliases()) {
     // Another group may have taken it over in the same batch of changes.
     const auto found = aliases_.find(GroupId(alias));
@@ -189,7 +190,7 @@ void Groups::change_members(const GroupId& id, const Members& add,
                             const std::vector<UserId>& remove) {
   Group& group = groups_.at(id);
   std::vector<UserId> added;
-  std::vector<UserId> altered = remove;
+  std::vector<UserId> altered;
   for (const UserId& user : remove) {
     group.members.erase(user);
     forget_member(group.id, user);
@@ -205,13 +206,15 @@ void Groups::change_members(const GroupId& id, const Members& add,
     runtime_.journal.put(key_of(id, user), record);
     (is_new ? added : altered).push_back(user);
   }
-  if (added.empty() && altered.empty()) return;
+  if (added.empty() && altered.empty() && remove.empty()) return;
   store(group);
   notify(id, remove, false);
   notify(id, added, true);
+  for (const UserId& user : remove) member_changed(group, user, false);
   for (const UserId& user : altered) member_changed(group, user, false);
   for (const UserId& user : added) member_changed(group, user, true);
-  if (!remove.empty()) members_removed(group, remove);
+  altered.insert(altered.end(), added.begin(), added.end());
+  members_changed(group, altered, remove);
 }
 
 void Groups::erase(const GroupId& id, const std::string& reason) {
@@ -256,6 +259,25 @@ const v1::Role* Groups::role_of(const Group& group, const UserId& user, v1::Serv
       best = role;
   }
   return best;
+}
+
+bool Groups::is_member(const Group& group, const UserId& user) const {
+  return group.members.contains(user) ||
+         std::ranges::any_of(
+             group.configuration.constituent_group_ids(),
+             [&](const std::string& id) { return (*this)[id].members.contains(user); });
+}
+
+bool Groups::may_list(const Group& group, const UserId& who) const {
+  const v1::Group& configuration = group.configuration;
+  if (contains(configuration.reader_ids(), who.str()) ||
+      contains(configuration.administrator_ids(), who.str()) ||
+      (configuration.members_may_list_members() && is_member(group, who))) {
+    return true;
+  }
+  return group.is_regroup() &&
+         std::ranges::all_of(configuration.constituent_group_ids(),
+                             [&](const std::string& id) { return may_list((*this)[id], who); });
 }
 
 absl::StatusOr<Members> Groups::checked(

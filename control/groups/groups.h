@@ -18,6 +18,7 @@ struct Group {
   bool is_regroup() const { return !configuration.constituent_group_ids().empty(); }
 };
 
+bool same_members(const Members& one, const Members& other);
 // Checks Nc6.
 absl::Status check_size(const v1::Group& group, std::size_t members);
 
@@ -48,11 +49,20 @@ class Groups {
   const std::set<GroupId>& of_member(const UserId& user) const;
   // Nothing if the user is no member in this service, here or in a constituent group.
   const v1::Role* role_of(const Group& group, const UserId& user, v1::Service service) const;
+  bool is_member(const Group& group, const UserId& user) const;
+  // Whether a user or a server may see the configuration; and who is a member or affiliated
+  // (10.2.5).
+  bool may_read(const Group& group, const UserId& who) const {
+    return is_member(group, who) || may_list(group, who);
+  }
+  bool may_list(const Group& group, const UserId& who) const;
 
+  Signal<const Group&> reconfiguring;
   Signal<const Group&> reconfigured;
   // The user was added, or was removed, or has another role.
   Signal<const Group&, const UserId&, bool /* added */> member_changed;
-  Signal<const Group&, const std::vector<UserId>&> members_removed;
+  // Once for all of one change: those who were added or have another role, and those removed.
+  Signal<const Group&, const std::vector<UserId>&, const std::vector<UserId>&> members_changed;
   Signal<const Group&, const std::string& /* reason */> removing;
 
  private:

@@ -1,5 +1,7 @@
 #include "control/location/locations.h"
 
+#include "control/location/area.h"
+
 namespace tocsin::control {
 namespace {
 
@@ -48,6 +50,7 @@ absl::Status Locations::report(const v1::ReportLocationRequest& request) {
   v1::Location& location = *record.mutable_location() = request.location();
   TRY(normalize_areas("location.service_areas", *location.mutable_service_areas(), kMaxAreas));
   TRY(check_text("location.cell", location.cell(), 64));
+  TRY(at("location.position", check_position(location.position())));
   location.DiscardUnknownFields();
   const v1::Location* before = find(client);
   if (before != nullptr && equal(*before, location)) return absl::OkStatus();

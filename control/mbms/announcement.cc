@@ -10,21 +10,24 @@ namespace {
 constexpr std::uint16_t kDiscardPort = 9;
 
 // The order of the lines is that of wire::kAnnouncedAudioLine and its siblings.
-std::string sdp_of(const Bearer& bearer, const engine::ByMediaStream<const Formats*>& formats,
+std::string sdp_of(const Bearer& bearer, const MediaTerms& terms,
                    const engine::LocalAddresses& local) {
   const std::string host = bearer.multicast.ip.to_string();
   const auto media = [&](engine::Stream stream) {
     return MediaLine{.media = name_of(stream),
                      .port = kDiscardPort,
-                     .protocol = "RTP/AVP",
-                     .formats = *formats[stream],
+                     .protocol = terms.protected_media ? "RTP/SAVP" : "RTP/AVP",
+                     .formats = *terms.formats[stream],
                      .host = host,
                      .receives = false,
                      .rtcp_mux = true};
   };
   const auto control = [&](std::uint16_t port) {
-    return MediaLine{
-        .media = "application", .port = port, .protocol = "udp", .format = "MCPTT", .host = host};
+    return MediaLine{.media = "application",
+                     .port = port,
+                     .protocol = "udp",
+                     .format = std::string(name_of(terms.service)),
+                     .host = host};
   };
   return write_sdp({.id = raw(bearer.id),
                     .version = 1,
@@ -35,8 +38,7 @@ std::string sdp_of(const Bearer& bearer, const engine::ByMediaStream<const Forma
 
 }  // namespace
 
-v1::Announcement announcement_of(const Bearer& bearer,
-                                 const engine::ByMediaStream<const Formats*>& formats,
+v1::Announcement announcement_of(const Bearer& bearer, const MediaTerms& terms,
                                  const engine::LocalAddresses& local) {
   const v1::BearerConfiguration& configuration = bearer.configuration();
   v1::Announcement announcement;
@@ -48,7 +50,7 @@ v1::Announcement announcement_of(const Bearer& bearer,
   if (!bearer.frequencies.empty())
     announcement.mutable_frequencies()->Assign(bearer.frequencies.begin(),
                                                bearer.frequencies.end());
-  announcement.set_sdp(sdp_of(bearer, formats, local));
+  announcement.set_sdp(sdp_of(bearer, terms, local));
   announcement.set_monitor(!configuration.standby());
   announcement.set_acknowledgement_requested(configuration.request_acknowledgement());
   announcement.set_unicast_status_requested(configuration.request_unicast_status());

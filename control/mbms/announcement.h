@@ -5,9 +5,16 @@
 
 namespace tocsin::control {
 
-// Of a bearer that is up, for a client with these formats.
-v1::Announcement announcement_of(const Bearer& bearer,
-                                 const engine::ByMediaStream<const Formats*>& formats,
+// How a client has its media, as far as an announcement says.
+struct MediaTerms {
+  engine::ByMediaStream<const Formats*> formats{
+      {&default_audio_formats(), &default_video_formats()}};
+  v1::Service service = v1::SERVICE_MCPTT;
+  bool protected_media = false;
+};
+
+// Of a bearer that is up.
+v1::Announcement announcement_of(const Bearer& bearer, const MediaTerms& terms,
                                  const engine::LocalAddresses& local);
 
 // The short form, for a signalling bearer (TS 24.380 8.4.7).

@@ -1,7 +1,5 @@
 #include "control/mbms/announcer.h"
 
-#include "control/mbms/announcement.h"
-
 namespace tocsin::control {
 
 using engine::Stream;
@@ -41,7 +39,7 @@ absl::StatusOr<v1::ListAnnouncementsResponse> Announcer::list(
   TRY_VALUE(client, sessions_.resolve_client(request.user_id(), request.client_id()));
   v1::ListAnnouncementsResponse response;
   for (const Bearer* bearer : bearers_of(client)) {
-    *response.add_announcements() = announcement_of(*bearer, formats_of(client), bearers_.local());
+    *response.add_announcements() = announcement_of(*bearer, terms_of(client), bearers_.local());
   }
   return response;
 }
@@ -94,16 +92,20 @@ Recipients Announcer::clients_of(const Bearer& bearer, const ServiceAreas& areas
 }
 
 // A client's own numbering, which is that of every call that it gets by a bearer.
-engine::ByMediaStream<const Formats*> Announcer::formats_of(const ClientId& client) const {
-  engine::ByMediaStream<const Formats*> formats{
-      {&default_audio_formats(), &default_video_formats()}};
+// The newest session has the last word.
+MediaTerms Announcer::terms_of(const ClientId& client) const {
+  MediaTerms terms;
   for (const SessionId id : sessions_.of(client.user)) {
+    if (sessions_[id].client != client) continue;
+    const v1::Session& session = sessions_[id].view();
+    terms.service = session.service();
+    terms.protected_media = session.protected_media();
     for (const Stream stream : engine::kMediaStreams) {
-      const Formats& own = stream_of(sessions_[id].view(), stream).formats();
-      if (sessions_[id].client == client && !own.empty()) formats[stream] = &own;
+      if (has_stream(session, stream))
+        terms.formats[stream] = &stream_of(session, stream).formats();
     }
   }
-  return formats;
+  return terms;
 }
 
 void Announcer::bearer_up(const Bearer& bearer, const v1::BearerConfiguration* before) {
@@ -156,8 +158,9 @@ void Announcer::propose_neighbors(const ClientId& client, const Bearer& losing) 
 void Announcer::announce(const Bearer& bearer, const Recipients& clients, bool proposed) {
   std::map<std::string, Recipients> by_formats;
   for (const ClientId& client : clients) {
-    std::string signature;
-    for (const Formats* formats : formats_of(client)) {
+    const MediaTerms terms = terms_of(client);
+    std::string signature = fmt::format("{} {}", name_of(terms.service), terms.protected_media);
+    for (const Formats* formats : terms.formats) {
       for (const v1::MediaFormat& format : *formats) signature += format.SerializeAsString();
     }
     by_formats[signature].push_back(client);
@@ -166,7 +169,7 @@ void Announcer::announce(const Bearer& bearer, const Recipients& clients, bool p
   }
   for (auto& [signature, alike] : by_formats) {
     v1::Announcement announcement =
-        announcement_of(bearer, formats_of(alike.front()), bearers_.local());
+        announcement_of(bearer, terms_of(alike.front()), bearers_.local());
     v1::BearerAnnounced& event =
         *runtime_.events.publish(std::move(alike)).mutable_bearer_announced();
     *event.mutable_announcement() = std::move(announcement);

@@ -2,6 +2,7 @@
 // (TS 23.280 10.7.2.1, 10.7.3.5, 10.7.3.6).
 #pragma once
 
+#include "control/mbms/announcement.h"
 #include "control/mbms/audience.h"
 
 namespace tocsin::control {
@@ -35,7 +36,7 @@ class Announcer {
     return bearers_at(locations_.find(client), audience_.of(client));
   }
   Recipients clients_of(const Bearer& bearer, const ServiceAreas& areas) const;
-  engine::ByMediaStream<const Formats*> formats_of(const ClientId& client) const;
+  MediaTerms terms_of(const ClientId& client) const;
 
   void bearer_up(const Bearer& bearer, const v1::BearerConfiguration* before);
   void follow(const ClientId& client, const v1::Location* before);

@@ -25,6 +25,7 @@ Audience::Audience(Runtime& runtime, const Users& users, Clients& clients, Sessi
     if (!session.on_demand() && std::ranges::none_of(sessions_.of(session.client.user), is_sibling))
       set(session.client, {});
   });
+  sessions.restarted.connect([this](const Session& session) { set(session.client, {}); });
   locations.moved.connect(std::bind_front(&Audience::follow, this));
   bearers.gone_down.connect([this](const Bearer& bearer) { clear(bearer); });
   bearers.removing.connect([this](const Bearer& bearer) {

@@ -223,6 +223,7 @@ void Bearers::bearer_down(const std::string& name, const std::string& reason) {
   bearer.failure = reason;
   notify(bearer, v1::BEARER_STATE_FAILED);
   take_down(bearer, false);
+  failed(bearer);
 }
 
 Bearer& Bearers::insert(stored::Bearer record) {

@@ -49,6 +49,7 @@ class Bearers final : private mb2c::BearerSupply::Observer {
   Signal<const Bearer&, bool /* audible */> going_down;
   // After every handler of that, which can so still see who listened.
   Signal<const Bearer&> gone_down;
+  Signal<const Bearer&> failed;
   Signal<const Bearer&> suspension_changed;
   Signal<const Bearer&> removing;
 

@@ -23,8 +23,10 @@ Crowds::Crowds(Runtime& runtime, const CrowdOptions& options, Affiliations& affi
   });
   bearers.removing.connect([this](const Bearer& bearer) {
     if (bearer.record.dynamic()) holds_.erase(bearer.areas()[0]);
+    undecided_.merge(waiting_);
     decide_soon(bearer.areas());
   });
+  bearers.failed.connect([this](const Bearer& bearer) { decide_soon(bearer.areas()); });
   if (options.threshold == 0) return;
   locations.moved.connect(
       [this](const ClientId& client, const v1::Location* /*before*/) { recount(client); });
@@ -84,11 +86,15 @@ void Crowds::decide(std::uint32_t id) {
   const bool covered = std::ranges::any_of(
       bearers_.serving(configuration.service_areas()), [](const Bearer* bearer) {
         return !bearer->record.dynamic() && !bearer->configuration().signalling() &&
-               !bearer->configuration().standby();
+               !bearer->configuration().standby() && bearer->state() != v1::BEARER_STATE_FAILED;
       });
   const auto hold = holds_.find(id);
   if (hold == holds_.end()) {
-    if (area.crowds == 0 || covered || holds_.size() >= options_.max_bearers) return;
+    if (area.crowds == 0 || covered) return;
+    if (holds_.size() >= options_.max_bearers) {
+      waiting_.insert(id);
+      return;
+    }
     configuration.set_qci(options_.qci);
     configuration.set_bits_per_second(options_.bits_per_second);
     // It is refused where no BM-SC serves the area, and the crowd then stays on unicast.

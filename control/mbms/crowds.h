@@ -51,6 +51,7 @@ class Crowds {
   std::map<std::uint32_t, Area> areas_;
   std::map<std::uint32_t, Timer> holds_;  // one for each dynamic bearer
   std::set<std::uint32_t> undecided_;
+  std::set<std::uint32_t> waiting_;  // for another dynamic bearer to go
   Timer decide_;
 };
 

@@ -12,9 +12,10 @@ MulticastKeys::MulticastKeys(Runtime& runtime, Groups& groups, Keys& keys, Beare
   groups.removing.connect(
       [this](const Group& group, const std::string& /*reason*/) { erase(group.id); });
   // The server cannot keep anyone from hearing a bearer. Only new keys can.
-  groups.members_removed.connect([this](const Group& group, const std::vector<UserId>& users) {
+  groups.members_changed.connect([this](const Group& group, const std::vector<UserId>& /*changed*/,
+                                        const std::vector<UserId>& users) {
     for (const std::string& id : {group.id.str(), group.configuration.regrouped_into()}) {
-      if (id.empty()) continue;
+      if (id.empty() || users.empty()) continue;
       v1::RekeyNeeded& event = *runtime_.events.publish().mutable_rekey_needed();
       event.set_group_id(id);
       for (const UserId& user : users) event.add_user_ids(user.str());

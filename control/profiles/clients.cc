@@ -5,14 +5,6 @@ namespace {
 
 std::string client_key(const ClientId& client) { return "client/" + client.key(); }
 
-v1::Client describe(const ClientId& client, std::uint32_t profile_index) {
-  v1::Client described;
-  described.set_user_id(client.user.str());
-  described.set_client_id(client.name);
-  described.set_selected_profile_index(profile_index);
-  return described;
-}
-
 }  // namespace
 
 Clients::Clients(Runtime& runtime, Users& users) : runtime_(runtime), users_(users) {
@@ -23,14 +15,15 @@ Clients::Clients(Runtime& runtime, Users& users) : runtime_(runtime), users_(use
 absl::Status Clients::restore() {
   return runtime_.journal.load<v1::Client>("client/", [this](const v1::Client& client) {
     TRY_VALUE(user, users_.known(client.user_id()));
-    selections_[user][client.client_id()] = client.selected_profile_index();
+    selections_[user][client.client_id()] = client;
     return absl::OkStatus();
   });
 }
 
 absl::StatusOr<v1::Client> Clients::log_on(const v1::LogOnRequest& request) {
   TRY_VALUE(client, users_.client(request.user_id(), request.client_id()));
-  return activate(client, profile_of(client).index());
+  TRY(check_services(request.services()));
+  return activate(client, profile_of(client).index(), request.services());
 }
 
 absl::Status Clients::log_off(const v1::LogOffRequest& request) {
@@ -45,45 +38,65 @@ absl::StatusOr<v1::Client> Clients::select_profile(const v1::SelectProfileReques
   if (find_profile(users_[client.user], request.profile_index()) == nullptr) {
     return not_found("{} has no profile {}", client.user, request.profile_index());
   }
-  return activate(client, request.profile_index());
+  return activate(client, request.profile_index(), record_of(client).services());
 }
 
 absl::StatusOr<v1::ListClientsResponse> Clients::list(const v1::ListClientsRequest& request) const {
   TRY_VALUE(user, users_.known(request.user_id()));
   v1::ListClientsResponse response;
   if (const auto found = selections_.find(user); found != selections_.end()) {
-    for (const auto& [name, index] : found->second) {
-      *response.add_clients() = describe({user, name}, index);
-    }
+    for (const auto& [name, client] : found->second) *response.add_clients() = client;
   }
   return response;
 }
 
 const v1::Profile& Clients::profile_of(const ClientId& client) const {
   const v1::User& user = users_[client.user];
-  const v1::Profile* selected = nullptr;
-  if (const auto found = selections_.find(client.user);
-      found != selections_.end() && found->second.contains(client.name)) {
-    selected = find_profile(user, found->second.at(client.name));
-  }
+  const v1::Profile* selected = find_profile(user, record_of(client).selected_profile_index());
   return selected != nullptr ? *selected : *find_profile(user, user.preselected_profile_index());
 }
 
 absl::Status Clients::check_service(const ClientId& client, v1::Service service) const {
+  if (!allows(record_of(client).services(), service)) {
+    return denied("{} did not log on for {}", client.user, name_of(service));
+  }
   const v1::Profile& profile = profile_of(client);
   if (allows(profile.services(), service)) return absl::OkStatus();
   return denied("profile {} of {} does not authorize {}", profile.index(), client.user,
                 name_of(service));
 }
 
-absl::StatusOr<v1::Client> Clients::activate(const ClientId& client, std::uint32_t profile_index) {
+bool Clients::has_right(const UserId& user, bool (v1::Rights::*right)() const) const {
+  const auto grants = [&](const std::string& name) {
+    return (profile_of({user, name}).rights().*right)();
+  };
+  const auto found = selections_.find(user);
+  if (found == selections_.end()) return grants({});
+  return std::ranges::any_of(found->second,
+                             [&](const auto& selection) { return grants(selection.first); });
+}
+
+// An empty one for a client that has not logged on.
+const v1::Client& Clients::record_of(const ClientId& client) const {
+  const auto found = selections_.find(client.user);
+  if (found == selections_.end() || !found->second.contains(client.name))
+    return v1::Client::default_instance();
+  return found->second.at(client.name);
+}
+
+absl::StatusOr<v1::Client> Clients::activate(const ClientId& client, std::uint32_t profile_index,
+                                             const google::protobuf::RepeatedField<int>& services) {
   auto& selections = selections_[client.user];
   if (!selections.contains(client.name) && selections.size() >= kMaxClientsPerUser) {
     return exhausted("{} is logged on at {} clients, which is the limit", client.user,
                      kMaxClientsPerUser);
   }
-  selections[client.name] = profile_index;
-  const v1::Client record = describe(client, profile_index);
+  v1::Client record;
+  record.set_user_id(client.user.str());
+  record.set_client_id(client.name);
+  record.set_selected_profile_index(profile_index);
+  *record.mutable_services() = services;
+  selections[client.name] = record;
   runtime_.journal.put(client_key(client), record);
   rights_changed(client.user);
   activated(client);
@@ -108,10 +121,11 @@ void Clients::review(const UserId& user) {
   rights_changed(user);
   if (!selections_.contains(user)) return;
   // A client whose profile is gone falls back on the pre-selected one.
-  for (const auto selections = selections_.at(user); const auto& [name, index] : selections) {
+  for (const auto selections = selections_.at(user); const auto& [name, record] : selections) {
     const ClientId client{user, name};
-    if (profile_of(client).index() == index) continue;
-    activate(client, profile_of(client).index()).IgnoreError();  // it has its place already
+    if (profile_of(client).index() == record.selected_profile_index()) continue;
+    activate(client, profile_of(client).index(), record.services())
+        .IgnoreError();  // it has its place already
   }
 }
 

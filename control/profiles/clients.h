@@ -22,6 +22,8 @@ class Clients {
   const v1::Profile& profile_of(const ClientId& client) const;
   bool any_logged_on(const UserId& user) const { return selections_.contains(user); }
   absl::Status check_service(const ClientId& client, v1::Service service) const;
+  // Whether a profile that one of the user's clients runs on grants it.
+  bool has_right(const UserId& user, bool (v1::Rights::*right)() const) const;
 
   // What one of the user's clients is allowed may have changed.
   Signal<const UserId&> rights_changed;
@@ -31,13 +33,15 @@ class Clients {
   Signal<const ClientId&, const std::string& /* reason */> logged_off;
 
  private:
-  absl::StatusOr<v1::Client> activate(const ClientId& client, std::uint32_t profile_index);
+  const v1::Client& record_of(const ClientId& client) const;
+  absl::StatusOr<v1::Client> activate(const ClientId& client, std::uint32_t profile_index,
+                                      const google::protobuf::RepeatedField<int>& services);
   void log_off(const ClientId& clients, const std::string& reason);
   void review(const UserId& user);
 
   Runtime& runtime_;
   Users& users_;
-  absl::flat_hash_map<UserId, std::map<std::string, std::uint32_t>> selections_;
+  absl::flat_hash_map<UserId, std::map<std::string, v1::Client>> selections_;
 };
 
 }  // namespace tocsin::control

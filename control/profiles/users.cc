@@ -173,6 +173,12 @@ absl::StatusOr<ClientId> Users::client(std::string_view user, std::string_view n
   return ClientId::parse(std::move(id), name);
 }
 
+absl::StatusOr<ClientId> Users::server(std::string_view text) const {
+  TRY_VALUE(id, UserId::parse("server_id", text));
+  if (users_.contains(id)) return invalid("server_id {} is a user's ID", id);
+  return ClientId{id};
+}
+
 // 10.1.4.4: the notification points at what changed, and the client fetches it.
 void Users::notify(const v1::User& before, const v1::User& after) {
   v1::ProfilesChanged& event =

@@ -36,6 +36,8 @@ class Users {
   // The identity of a user who exists, and of a client of one who is not disabled.
   absl::StatusOr<UserId> known(std::string_view text, std::string_view field = "user_id") const;
   absl::StatusOr<ClientId> client(std::string_view user, std::string_view name) const;
+  // A server that takes events, under an ID that is no user's.
+  absl::StatusOr<ClientId> server(std::string_view text) const;
 
   Signal<const UserId&> changed;
   Signal<const UserId&> removing;

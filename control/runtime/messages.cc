@@ -30,6 +30,11 @@ void set_time(google::protobuf::Timestamp& stamp, std::chrono::system_clock::tim
   stamp.set_nanos(static_cast<std::int32_t>(std::chrono::nanoseconds(time - seconds).count()));
 }
 
+std::chrono::system_clock::time_point time_of(const google::protobuf::Timestamp& stamp) {
+  return std::chrono::system_clock::time_point(std::chrono::seconds(stamp.seconds()) +
+                                               std::chrono::nanoseconds(stamp.nanos()));
+}
+
 bool equal(const google::protobuf::Message& one, const google::protobuf::Message& other) {
   return google::protobuf::util::MessageDifferencer::Equals(one, other);
 }

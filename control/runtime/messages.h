@@ -20,6 +20,7 @@ std::string_view name_of(v1::Service service);
 
 v1::Outcome outcome_of(const absl::Status& status);
 void set_time(google::protobuf::Timestamp& stamp, std::chrono::system_clock::time_point time);
+std::chrono::system_clock::time_point time_of(const google::protobuf::Timestamp& stamp);
 bool equal(const google::protobuf::Message& one, const google::protobuf::Message& other);
 
 // Checks a list of URIs, respells each canonically, and drops those that are there twice.

@@ -16,7 +16,9 @@ using engine::Stream;
 absl::StatusOr<std::string> signalled_remote(const MediaLine& line,
                                              const engine::LocalAddresses& local) {
   const std::optional<IpAddress> address = IpAddress::parse(line.host);
-  if (!address) return refuse_line(line, "{} is not an IP address", excerpt(line.host));
+  if (!address)
+    return refuse_line(line, "the address in its c= line, {}, is not an IP address",
+                       excerpt(line.host));
   if (address->is_unspecified()) return "";
   const Endpoint remote{*address, line.port};
   if (!address->is_unicast()) return refuse_line(line, "{} is not a unicast address", line.host);
@@ -31,7 +33,7 @@ absl::StatusOr<std::string> signalled_remote(const MediaLine& line,
 // TS 24.380 14.3. Parameters that are not known are passed over.
 absl::Status take_floor_parameters(const MediaLine& line, v1::Session& session) {
   for (const auto parameter :
-       absl::StrSplit(line.parameters, absl::ByAnyChar("; "), absl::SkipEmpty())) {
+       absl::StrSplit(line.parameters, absl::ByAnyChar("; ,"), absl::SkipEmpty())) {
     const std::pair<std::string, std::string> parts =
         absl::StrSplit(parameter, absl::MaxSplits('=', 1));
     const std::string name = absl::AsciiStrToLower(parts.first);

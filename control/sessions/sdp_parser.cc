@@ -1,6 +1,7 @@
 // Reads SDP with Sofia-SIP. Sofia is strict about lines that do not matter here, and does not say
 // where it failed, so it is given only the lines that are used, and is asked again to find the one.
 #include <absl/strings/ascii.h>
+#include <absl/strings/match.h>
 #include <absl/strings/numbers.h>
 #include <absl/strings/str_split.h>
 #include <sofia-sip/sdp.h>
@@ -43,6 +44,10 @@ absl::Status check_media_line(const Line& line) {
       return absl::ascii_isalnum(c) || contains(std::string_view("-_.+*"), c) ||
              (may_slash && c == '/');
     };
+    if (unsigned type = 0; i > 2 && absl::StartsWithIgnoreCase(words[2], "RTP/") &&
+                           (!absl::SimpleAtoi(words[i], &type) || type > 127)) {
+      return refuse(line, excerpt(words[i]) + " is not a payload type from 0 to 127");
+    }
     if (!std::ranges::all_of(words[i], is_token))
       return refuse(line, excerpt(words[i]) + " is not a token");
   }
@@ -124,8 +129,11 @@ void read_formats(const sdp_media_t& media, MediaLine& line) {
   }
   if (media.m_format == nullptr) return;
   line.format = text_of(media.m_format->l_text);
-  const std::string fmtp = value_of(media, "fmtp");
-  line.parameters = fmtp.substr(std::min(fmtp.find(' '), fmtp.size()));
+  for (const sdp_attribute_t* one = media.m_attributes;
+       (one = sdp_attribute_find(one, "fmtp")) != nullptr; one = one->a_next) {
+    const std::string fmtp = text_of(one->a_value);
+    line.parameters += fmtp.substr(std::min(fmtp.find(' '), fmtp.size()));
+  }
 }
 
 MediaLine read(const sdp_media_t& media, const Line& source, const std::string& protocol) {

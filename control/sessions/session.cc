@@ -9,6 +9,11 @@ bool Session::reachable() const {
   return key_reserved && !remotes_of(view()).empty();
 }
 
+bool stands_for_same(const Session& one, const Session& other) {
+  return one.client == other.client && one.view().service() == other.view().service() &&
+         !one.on_demand() && !other.on_demand();
+}
+
 bool has_stream(const v1::Session& session, Stream stream) {
   if (stream == Stream::kControl) return session.has_control();
   return stream == Stream::kAudio ? session.has_audio() : session.has_video();

@@ -25,6 +25,9 @@ struct Session {
   bool reachable() const;
 };
 
+// Whether both are pre-established, by one client for one service.
+bool stands_for_same(const Session& one, const Session& other);
+
 bool has_stream(const v1::Session& session, engine::Stream stream);
 const v1::Stream& stream_of(const v1::Session& session, engine::Stream stream);
 v1::Stream& mutable_stream(v1::Session& session, engine::Stream stream);

@@ -16,10 +16,11 @@ bool was_told(const stored::Session& record, const engine::LocalAddresses& local
 }
 
 bool same_formats(const v1::Session& one, const v1::Session& other) {
-  return std::ranges::all_of(engine::kMediaStreams, [&](engine::Stream stream) {
-    return payload_map_of(stream_of(one, stream).formats()) ==
-           payload_map_of(stream_of(other, stream).formats());
-  });
+  return one.protected_media() == other.protected_media() &&
+         std::ranges::all_of(engine::kMediaStreams, [&](engine::Stream stream) {
+           return payload_map_of(stream_of(one, stream).formats()) ==
+                  payload_map_of(stream_of(other, stream).formats());
+         });
 }
 
 }  // namespace
@@ -86,8 +87,20 @@ void SessionTable::put(const ClientId& client, stored::Session record) {
     rekey(session);
   }
   publish(session);
+  const auto is_older = [&](SessionId id) {
+    return id != session.id && stands_for_same(sessions_.at(id), session);
+  };
+  if (is_new && std::ranges::any_of(of(client.user), is_older)) restarted(session);
   if (!same_formats(before.session(), session.view())) negotiated(session);
   changed(session.id);
+}
+
+void SessionTable::repeat(SessionId id) {
+  const Session& session = sessions_.at(id);
+  if (session.on_demand()) return;
+  restarted(session);
+  negotiated(session);
+  changed(id);
 }
 
 void SessionTable::release(SessionId id, const std::string& reason) {

@@ -25,6 +25,8 @@ class SessionTable {
   // Adds or replaces a session whose addresses no other has.
   void put(const ClientId& client, stored::Session record);
   void release(SessionId id, const std::string& reason);
+  // Its client has made the same offer again.
+  void repeat(SessionId id);
 
   const std::map<SessionId, Session>& all() const { return sessions_; }
   const Session& operator[](SessionId id) const { return sessions_.at(id); }
@@ -40,6 +42,9 @@ class SessionTable {
   Signal<SessionId> changed;
   // It is new, or has other formats.
   Signal<const Session&> negotiated;
+  // Its client may have restarted, and forgotten its calls and bearers: it has asked for this
+  // session again, or for one more beside an older.
+  Signal<const Session&> restarted;
   Signal<const Session&> releasing;
 
  private:

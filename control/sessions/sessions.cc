@@ -67,6 +67,7 @@ absl::StatusOr<v1::Session> Sessions::create(const v1::CreateSessionRequest& req
     if (session.record.client_sdp_digest() == digest && client.includes(session.client.name) &&
         equal(session.view().options(), request.options()) &&
         equal(session.record.control_key(), request.control_key())) {
+      table_.repeat(id);
       return session.view();
     }
   }
@@ -248,8 +249,9 @@ absl::StatusOr<v1::Session> Sessions::establish(ClientId client, stored::Session
   if (raw(id) == ids_.peek()) ids_.next();
   const auto is_twin = [&](SessionId other) {
     const Session& session = table_[other];
-    return session.client == client && session.view().service() == record.session().service() &&
-           !session.on_demand() && !record.session().options().on_demand();
+    return (session.client.name.empty() || session.client.name.starts_with("session-")) &&
+           session.view().service() == record.session().service() && !session.on_demand() &&
+           !record.session().options().on_demand();
   };
   if (is_new && client.name.empty() && std::ranges::any_of(table_.of(client.user), is_twin)) {
     client.name = fmt::format("session-{}", raw(id));

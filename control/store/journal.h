@@ -29,6 +29,8 @@ class Journal {
   // Calls `task` when all that was written so far is durable, however many attempts that takes.
   void after_durable(Scheduler::Task task);
 
+  Store& store() const { return store_; }
+
   // The error of the last commit, until one succeeds.
   const absl::Status& health() const { return health_; }
 

@@ -1,63 +1,23 @@
 #include "control/store/sqlite_store.h"
 
-#include <fcntl.h>
-#include <sys/file.h>
-#include <sys/stat.h>
-
 #include <condition_variable>
-#include <cstring>
 #include <thread>
 #include <utility>
 
-#include "control/store/sqlite.h"
+#include "control/store/sqlite_backup.h"
+#include "control/store/sqlite_files.h"
 
 namespace tocsin::control {
 namespace {
 
-constexpr int kApplicationId = 0x546f6373;  // "Tocs"
-
-using File = std::unique_ptr<std::FILE, int (*)(std::FILE*)>;
-
-// SQLite would make the file readable by all, and gives its journal the mode of the database.
-absl::StatusOr<File> open_private(const std::filesystem::path& path) {
-  const int descriptor = ::open(path.c_str(), O_RDWR | O_CREAT | O_CLOEXEC, 0600);
-  if (descriptor < 0) return not_now("cannot open {}: {}", path.string(), std::strerror(errno));
-  return File(fdopen(descriptor, "r+"), std::fclose);
-}
-
-// The kernel frees the lock however the process ends.
-absl::StatusOr<File> lock_folder(const std::filesystem::path& folder) {
-  std::error_code error;
-  if (std::filesystem::create_directories(folder, error)) chmod(folder.c_str(), 0700);
-  if (error) return not_now("cannot make the folder: {}", error.message());
-  TRY_VALUE(lock, open_private(folder / "lock"));
-  if (flock(fileno(lock.get()), LOCK_EX | LOCK_NB) != 0) {
-    return not_now("another process is using it");
-  }
-  return std::move(lock);
-}
-
-absl::Status prepare_schema(const sqlite::Database& database) {
-  TRY_VALUE(tables, database.number("SELECT count(*) FROM sqlite_schema"));
-  TRY_VALUE(application, database.number("PRAGMA application_id"));
-  TRY_VALUE(format, database.number("PRAGMA user_version"));
-  if (tables != 0 && application != kApplicationId) return not_now("it is not Tocsin's database");
-  if (format > kStoreFormat) {
-    return not_now("its format is {}, and this release reads up to {}: run the newer release",
-                   format, kStoreFormat);
-  }
-  TRY(database.execute("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL"));
-  if (tables != 0) return absl::OkStatus();
-  return database.execute(
-      fmt::format("BEGIN; CREATE TABLE records (key BLOB PRIMARY KEY, value BLOB) WITHOUT ROWID;"
-                  "PRAGMA application_id = {}; PRAGMA user_version = {}; COMMIT",
-                  kApplicationId, kStoreFormat));
-}
+using sqlite::File;
 
 class SqliteStore final : public Store {
  public:
-  SqliteStore(File lock, sqlite::Database database, Scheduler& scheduler)
-      : lock_(std::move(lock)),
+  SqliteStore(std::filesystem::path folder, File lock, sqlite::Database database,
+              Scheduler& scheduler)
+      : folder_(std::move(folder)),
+        lock_(std::move(lock)),
         database_(std::move(database)),
         scheduler_(scheduler),
         writer_([this](const std::stop_token& stop) { write_until(stop); }) {}
@@ -78,6 +38,14 @@ class SqliteStore final : public Store {
     const std::lock_guard guard(mutex_);
     job_ = {&transaction, std::move(done)};
     wake_.notify_one();
+  }
+
+  void snapshot(Rewrite rewrite, SnapshotTaken done) override {
+    copier_ = std::jthread(
+        [this, rewrite = std::move(rewrite), done = std::move(done)](const std::stop_token& stop) {
+          scheduler_.post(
+              [done, taken = sqlite::take_snapshot(folder_, rewrite, stop)] { done(taken); });
+        });
   }
 
  private:
@@ -113,6 +81,7 @@ class SqliteStore final : public Store {
     return database_.execute("COMMIT");
   }
 
+  std::filesystem::path folder_;
   File lock_;
   sqlite::Database database_;
   Scheduler& scheduler_;
@@ -120,16 +89,19 @@ class SqliteStore final : public Store {
   std::condition_variable_any wake_;
   Job job_;
   std::jthread writer_;
+  std::jthread copier_;
 };
 
 absl::StatusOr<std::unique_ptr<Store>> open_in(const std::filesystem::path& folder,
                                                Scheduler& scheduler) {
-  TRY_VALUE(lock, lock_folder(folder));
-  const std::filesystem::path path = folder / kDatabaseName;
-  TRY(open_private(path));
+  TRY_VALUE(lock, sqlite::lock_folder(folder));
+  const std::filesystem::path path = folder / sqlite::kDatabaseName;
+  TRY(sqlite::open_private(path));
   TRY_VALUE(database, sqlite::Database::open(path, SQLITE_OPEN_READWRITE));
-  TRY(prepare_schema(database));
-  return std::make_unique<SqliteStore>(std::move(lock), std::move(database), scheduler);
+  TRY_VALUE(exists, sqlite::check_schema(database));
+  TRY(database.execute("PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL"));
+  if (!exists) TRY(sqlite::create_schema(database));
+  return std::make_unique<SqliteStore>(folder, std::move(lock), std::move(database), scheduler);
 }
 
 }  // namespace

@@ -11,8 +11,6 @@
 
 namespace tocsin::control {
 
-inline constexpr std::string_view kDatabaseName = "tocsin.db";
-
 // Makes the folder and the database, private to this user, if they are missing. A database that is
 // in use, of a newer format, or not Tocsin's is refused untouched.
 absl::StatusOr<std::unique_ptr<Store>> open_sqlite_store(const std::filesystem::path& folder,

@@ -1,10 +1,11 @@
 // Durable state: an ordered map of keys to records, changed in transactions.
 #pragma once
 
-#include <absl/status/status.h>
+#include <absl/status/statusor.h>
 
 #include <functional>
 #include <map>
+#include <memory>
 #include <optional>
 #include <string>
 
@@ -15,6 +16,15 @@ inline constexpr int kStoreFormat = 1;
 
 // The new value of each key, or nothing to erase it.
 using Transaction = std::map<std::string, std::optional<std::string>>;
+
+// A copy of the store, as the bytes of a file that `tocsind --restore` takes.
+class Snapshot {
+ public:
+  virtual ~Snapshot() = default;
+
+  virtual std::uint64_t size() const = 0;
+  virtual absl::StatusOr<std::string> read(std::uint64_t offset, std::size_t count) const = 0;
+};
 
 class Store {
  public:
@@ -29,6 +39,14 @@ class Store {
   // Applies all of the transaction or none, off the calling thread, and then calls `done` on the
   // control plane's thread. One commit runs at a time; the transaction lives until `done`.
   virtual void commit(const Transaction& transaction, std::function<void(absl::Status)> done) = 0;
+
+  // Copies what is committed, while commits go on, and then calls `done` on the control plane's
+  // thread. `rewrite` runs on another, and gives each record's value in the copy, or nothing to
+  // leave it out. One snapshot is taken at a time.
+  using Rewrite =
+      std::function<std::optional<std::string>(std::string_view key, std::string_view value)>;
+  using SnapshotTaken = std::function<void(const absl::StatusOr<std::shared_ptr<const Snapshot>>&)>;
+  virtual void snapshot(Rewrite rewrite, SnapshotTaken done) = 0;
 };
 
 }  // namespace tocsin::control

@@ -47,7 +47,7 @@ void Delivery::forward(const Session& talker, std::uint8_t seat, Stream stream, 
   if (subchannels_.carry(stream)) {
     const Bytes bytes = packet.as_seen_by(call_->payloads[stream]);
     if (bytes.empty()) {
-      counters.add(Counter::kPayloadType);
+      forward_past_bearers(talker, seat, stream, rtp);
     } else {
       subchannels_.send_media(stream, {bytes, Port::kMedia, dscp_[stream]});
     }
@@ -61,6 +61,26 @@ void Delivery::forward(const Session& talker, std::uint8_t seat, Stream stream, 
       counters.add(Counter::kUnicastCopies,
                    lane.send(context_.output, {bytes, Port::kMedia, dscp_[stream]}, seat));
     }
+  }
+}
+
+// The call has no number for this codec, so its bearers cannot carry the packet. Those of their
+// listeners who have the codec get it by unicast.
+void Delivery::forward_past_bearers(const Session& talker, std::uint8_t seat, Stream stream,
+                                    Bytes rtp) {
+  Renumbering packet(rtp, talker.spec->streams[stream].payloads, protected_media_);
+  for (const auto& [id, participant] : roster_) {
+    const Session& session = *participant.session;
+    const StreamSpec& spec = session.spec->streams[stream];
+    if ((participant.settled & subchannels_.carrying(stream)) == 0 ||
+        (participant.receiving >> seat & 1) == 0 || !session.reaches(stream) ||
+        !spec.client_receives) {
+      continue;
+    }
+    const Bytes bytes = packet.as_seen_by(spec.payloads);
+    context_.counters.add(bytes.empty() ? Counter::kPayloadType : Counter::kUnicastCopies);
+    if (!bytes.empty())
+      context_.output.send({bytes, Port::kMedia, dscp_[stream]}, {&session.legs[stream], 1});
   }
 }
 

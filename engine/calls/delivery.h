@@ -33,6 +33,7 @@ class Delivery {
   Time next_deadline() const { return std::min(subchannels_.next_deadline(), overlaps_.next()); }
 
  private:
+  void forward_past_bearers(const Session& talker, std::uint8_t seat, Stream stream, Bytes rtp);
   SubchannelSet carrying_media() const {
     return subchannels_.carrying(Stream::kAudio) | subchannels_.carrying(Stream::kVideo);
   }

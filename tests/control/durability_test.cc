@@ -23,11 +23,15 @@ class Durability : public testing::Test {
 
 TEST_F(Durability, HandsetsCarryOnAfterARestartWithoutSignallingAgain) {
   world.options.workers = 3;
+  ann.acknowledges = bob.acknowledges = false;
   ASSERT_TRUE(world.restart().ok());
+  world.advance(10s);
+  // In case the process died before Connect had left.
+  EXPECT_EQ(bob.heard(), (Heard{"Connect", "Idle", "Connect", "Connect"}));
   ann.request();
   ann.talk(1);
-  EXPECT_EQ(ann.heard(), (Heard{"Idle", "Granted"}));
-  EXPECT_EQ(bob.heard(), (Heard{"Idle", "Taken ann", "RTP 1"}));
+  EXPECT_EQ(ann.heard().back(), "Granted");
+  EXPECT_EQ(bob.heard(), (Heard{"Taken ann", "RTP 1"}));
 }
 
 TEST_F(Durability, NumbersOfSessionsAndCallsAreNeverUsedAgain) {
@@ -98,6 +102,16 @@ TEST_F(Durability, NothingIsLeftInTheStoreOfWhatHasBeenDeleted) {
   world.must("DeleteBearer", R"(bearer: "00002a00f110")");
   for (const auto& [key, value] : world.store().records)
     EXPECT_TRUE(key.starts_with("sequence/") || key.starts_with("mb2c/")) << key;
+}
+
+TEST_F(Durability, ALongCallKeepsNothingOfSessionsThatLeftAndWereReleased) {
+  const std::size_t records = world.store().records.size();
+  for (int i = 0; i < 3; ++i) {
+    const Phone& visitor = world.phone("bob", "", R"(client_id: "spare")");
+    world.must("LeaveCall", R"(call_id: 1 user_id: @bob client_id: "spare")");
+    world.must("ReleaseSession", fmt::format("session_id: {}", visitor.session.session_id()));
+  }
+  EXPECT_EQ(world.store().records.size(), records);
 }
 
 TEST(Api, AnswersEveryRpcOfItsDescriptorsWithItsOwnResponseType) {

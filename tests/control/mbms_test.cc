@@ -268,6 +268,43 @@ TEST_F(Mbms, Clause_10_7_3_3_SwitchesToUnicastBeforeTheReportIsAnswered) {
   EXPECT_EQ(paths(), "bob cat");
 }
 
+TEST_F(Mbms, Clause_10_7_3_3_AHandsetThatRestartsIsBackOnUnicastUntilItReportsAgain) {
+  add(kFirst);
+  listen("bob");
+  EXPECT_EQ(settled_paths(), "cat 239.192.0.1");
+  bob.establish(bob.offer());
+  EXPECT_EQ(bob.heard(), (Heard{"Connect", "Taken ann"}));
+  EXPECT_EQ(settled_paths(), "bob cat");
+}
+
+TEST_F(Mbms, Clause_10_7_3_3_ACodecThatTheBearerCannotCarryGoesByUnicast) {
+  add(kFirst);
+  for (Phone* phone : {&bob, &cat})
+    phone->establish(phone->offer("0 96\na=rtpmap:96 AMR-WB/16000"));
+  EXPECT_THAT(world.events("renegotiation_needed").at(0).renegotiation_needed().reason(),
+              HasSubstr("would talk in PCMU"));
+  listen("cat");
+  ann.release();
+  bob.request();
+  world.advance(1s);
+  world.forget();
+  bob.talk(1, 0);
+  bob.talk(2);
+  EXPECT_EQ(cat.heard(), Heard{"RTP 1"});
+  EXPECT_EQ(world.aired(kAudio), Heard{"RTP 2"});
+}
+
+TEST_F(Mbms, Clause_10_7_3_2_ACrowdThatFoundNoRoomGetsTheNextBearerThatIsFreed) {
+  world.options.core.crowds.max_bearers = 1;
+  ASSERT_TRUE(world.restart().ok());
+  for (const char* areas : {"service_areas: 7", "service_areas: 8"}) {
+    for (const char* user : {"ann", "bob", "cat"}) locate(user, areas);
+  }
+  EXPECT_REFUSED(world.call("GetBearer", R"(bearer: "dynamic-8")"), kNotFound, "no bearer");
+  world.advance(31s);
+  EXPECT_EQ(bearer("dynamic-8").state(), v1::BEARER_STATE_ACTIVE);
+}
+
 TEST_F(Mbms, Clause_10_7_3_3_RefusesABadReportWholeAndNamesAnUnknownTmgi) {
   add(kFirst);
   EXPECT_REFUSED(report("bob", kFirst, "LISTENING", R"(bearers { tmgi: "x" })"), kInvalidArgument,

@@ -82,6 +82,20 @@ TEST_F(Sessions, Clause_10_3_2_2_ReplacesTheSessionOfAHandsetThatRestarted) {
   EXPECT_EQ(bob.heard(), (Heard{"Connect", "Taken ann", "RTP 1"}));
 }
 
+TEST_F(Sessions, Clause_10_3_2_2_AClientsNewestSessionTakesOverItsCallsAndGetsTheNextOnes) {
+  auto [ann, bob] = talking();
+  Phone& dead = world.phone("cat", "fire", R"(client_id: "radio")");
+  world.forget();
+  dead.acknowledges = false;
+  Phone& again = world.phone("cat", "", R"(client_id: "radio")");
+  ann.talk(1);
+  world.must("EndCall", "call_id: 1");
+  world.start_call("bob");
+  EXPECT_EQ(dead.heard(), Heard{"Disconnect"});
+  EXPECT_EQ(again.heard(),
+            (Heard{"Connect", "Taken ann", "RTP 1", "Disconnect", "Connect", "Idle"}));
+}
+
 TEST_F(Sessions, Clause_10_3_2_2_EstablishesFromTheServersOffer) {
   Phone& cat = world.new_phone("cat");
   const auto offer = world.call("OfferSession", "user_id: @cat").as<v1::SessionOffer>();

@@ -68,7 +68,8 @@ struct World::Server {
         plane(world.options.workers, {.local = world.options.core.local},
               std::bind_front(&World::deliver, &world)),
         supply(world.mb2c.open_supply(journal)),
-        core(world.options.core, lifetime, journal, plane.fabric(), *supply) {
+        core(world.options.core, lifetime, journal, plane.fabric(), *supply),
+        gate(dispatcher, {}, [&world](const std::string& line) { world.audit.push_back(line); }) {
     store.records = std::move(records);
     watcher.deliver = [&world](const std::shared_ptr<const control::LoggedEvent>& logged) {
       if (world.on_event) return world.on_event(*logged);
@@ -84,6 +85,7 @@ struct World::Server {
   std::unique_ptr<control::mb2c::BearerSupply> supply;
   control::Core core;
   api::Dispatcher dispatcher{core, [](v1::ServerStatus&) {}};
+  api::Gate gate;
   control::EventLog::Watcher watcher{.floor_changes = true};
 };
 
@@ -99,6 +101,10 @@ std::string literal(const std::string& text) { return '"' + absl::CEscape(text) 
 std::string key_fields(char fill) {
   return fmt::format("master_key: {} master_salt: {}", literal(std::string(16, fill)),
                      literal(std::string(12, fill)));
+}
+
+auth::Caller as_user(const std::string& name) {
+  return {auth::Role::kUser, name, control::UserId(uri(name))};
 }
 
 std::string recipients_of(const v1::Event& event) {
@@ -160,7 +166,8 @@ Reply World::call(const std::string& method, const std::string& request) {
 
 Reply World::call(const api::Message& request) {
   std::optional<Reply> reply;
-  server_->dispatcher.call(request, [&](const api::Dispatcher::Result& result) {
+  if (api::method_of(request).server_streaming()) return {server_->gate.admit({caller}, request)};
+  server_->gate.call({caller, "nowhere"}, request, [&](const api::Dispatcher::Result& result) {
     reply = {result.status(), result.value_or(nullptr)};
   });
   settle();
@@ -169,6 +176,13 @@ Reply World::call(const api::Message& request) {
     advance(10ms);
   }
   return *reply;
+}
+
+Reply World::call(const auth::Caller& as, const std::string& method, const std::string& request) {
+  const auth::Caller usual = std::exchange(caller, as);
+  Reply reply = call(method, request);
+  caller = usual;
+  return reply;
 }
 
 Reply World::must(const std::string& method, const std::string& request) {

@@ -5,7 +5,7 @@
 #include <gmock/gmock.h>
 
 #include "apps/lab/bmsc/simulated_mb2c.h"
-#include "control/api/dispatcher.h"
+#include "control/api/gate.h"
 #include "control/core.h"
 #include "tests/support/memory_store.h"
 #include "tests/support/transcript.h"
@@ -80,6 +80,8 @@ class World {
   // The request is in protobuf's text format, where @ann stands for "sip:ann@example.org".
   Reply call(const std::string& method, const std::string& request = {});
   Reply call(const api::Message& request);
+  // As another caller, such as as_user("ann").
+  Reply call(const auth::Caller& as, const std::string& method, const std::string& request = {});
   // The same, and a refusal throws.
   Reply must(const std::string& method, const std::string& request = {});
 
@@ -117,6 +119,8 @@ class World {
   VirtualScheduler clock;
   lab::SimulatedMb2c mb2c;
   std::vector<Sent> air;
+  auth::Caller caller{auth::Role::kAdministrator, "the test"};  // of every request
+  std::vector<std::string> audit;
   // In place of the inboxes and the air, and of the list of events, for a simulation.
   std::function<void(const Sent&)> on_packet;
   std::function<void(const control::LoggedEvent&)> on_event;
@@ -134,6 +138,7 @@ class World {
   std::unique_ptr<Server> server_;
 };
 
+auth::Caller as_user(const std::string& name);
 // "ann bob/radio", in order.
 std::string recipients_of(const v1::Event& event);
 // As a string of protobuf's text format.

@@ -130,7 +130,7 @@ TEST(Tocsind, NamesTheKeyAndTheLineOfAMistakeInItsConfiguration) {
   EXPECT_THAT(server.must("tocsind --check --config " TOCSIN_SOURCE_DIR "/configs/tocsind.toml"),
               HasSubstr("valid"));
   // Every setting that the example shows, turned on.
-  server.must("sed -E 's/^# ?([a-z0-9_]+ = |\\[)/\\1/; /tls/d' " TOCSIN_SOURCE_DIR
+  server.must("sed -E 's/^# ?([a-z0-9_]+ = |\\[)/\\1/; /tls/d; /^.auth/,/^$/d' " TOCSIN_SOURCE_DIR
               "/configs/tocsind.toml > all.toml; tocsind --check --config all.toml");
   const std::map<std::string, std::string> causes{
       {"[media]\nworkers = 0", "line 2: media.workers"},

@@ -8,7 +8,9 @@ namespace tocsin::test {
 
 std::vector<std::string> Running::in_shell(const std::string& script) const {
   return {"bash", "-ec",
-          fmt::format("set -o pipefail; cd {}; export PATH={}:$PATH TOCSIN_API={} HOME=$PWD\n{}",
+          fmt::format("set -o pipefail; cd {}; export PATH={}:$PATH TOCSIN_API={} HOME=$PWD\n"
+                      "provider() {{ /usr/bin/python3 " TOCSIN_SOURCE_DIR
+                      "/tests/e2e/provider.py \"$@\"; }}\n{}",
                       site->folder().string(), lab::program_path(""), site->api_address(), script)};
 }
 

@@ -22,7 +22,8 @@ Value ok(absl::StatusOr<Value> result) {
   return *std::move(result);
 }
 
-// A server, and a shell in its folder that has the programs on its PATH and TOCSIN_API set.
+// A server, and a shell in its folder that has the programs on its PATH, TOCSIN_API set, and
+// provider.py as `provider`.
 class Running {
  public:
   explicit Running(const lab::SiteOptions& options = {}) : site(ok(lab::Site::start(options))) {}

@@ -1,6 +1,9 @@
-// The control plane's parsers of text: identities, and SDP with the negotiation that follows it.
+// The parsers of text: identities, SDP with the negotiation that follows it, GeoJSON and rosters.
 #include <cstdlib>
 
+#include "apps/text/roster.h"
+#include "apps/text/text_file.h"
+#include "control/location/area.h"
 #include "control/sessions/negotiation.h"
 
 namespace tocsin::control {
@@ -27,6 +30,15 @@ void negotiate(std::string_view text) {
   if (proposal.ok()) accept_answer(*after, *proposal, *offer, local).IgnoreError();
 }
 
+void parse_files(const std::string& bytes) {
+  const absl::StatusOr<std::string> decoded = text::decode(bytes);
+  if (!decoded.ok()) return;
+  text::parse_roster(*decoded).IgnoreError();
+  v1::Area area;
+  area.set_geojson(*decoded);
+  Area::parse(area).IgnoreError();
+}
+
 }  // namespace
 }  // namespace tocsin::control
 
@@ -34,5 +46,6 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size
   const std::string_view text = tocsin::as_text({data, size});
   tocsin::control::parse_identity(text);
   tocsin::control::negotiate(text);
+  tocsin::control::parse_files(std::string(text));
   return 0;
 }

@@ -26,6 +26,10 @@ class MemoryStore final : public control::Store {
     });
   }
 
+  void snapshot(Rewrite /*rewrite*/, SnapshotTaken done) override {
+    done(absl::UnimplementedError("a store in memory has no file"));
+  }
+
   std::map<std::string, std::string> records;
   Duration latency{};
   absl::Status failure;

@@ -1,7 +1,7 @@
 tocsin_test(mb2c_tests SOURCES leak_test.cc supply_test.cc LIBRARIES tocsin_simulated_bmsc)
 
-add_executable(mb2c_wire_peer wire_peer.cc ${CMAKE_SOURCE_DIR}/control/store/sqlite_store.cc)
-target_link_libraries(mb2c_wire_peer PRIVATE tocsin_lab_bmsc sqlite3)
+add_executable(mb2c_wire_peer wire_peer.cc)
+target_link_libraries(mb2c_wire_peer PRIVATE tocsin_lab_bmsc tocsin_sqlite)
 
 tocsin_test(mb2c_wire_tests SOURCES wire_test.cc
   LIBRARIES tocsin_runtime tocsin_network_namespace)

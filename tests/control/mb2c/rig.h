@@ -47,6 +47,10 @@ class MortalStore final : public Store {
     });
   }
 
+  void snapshot(Rewrite rewrite, SnapshotTaken done) override {
+    disk.snapshot(std::move(rewrite), std::move(done));
+  }
+
   void kill() { commit_.stop(); }
 
   test::MemoryStore disk;

@@ -1,0 +1,122 @@
+#include "apps/tocsind/access.h"
+
+#include <openssl/pem.h>
+
+#include <charconv>
+
+#include "apps/text/text_file.h"
+#include "control/api/unix_socket.h"
+
+namespace tocsin::daemon {
+namespace {
+
+using control::excerpt;
+using control::invalid;
+
+using Certificate = std::unique_ptr<X509, void (*)(X509*)>;
+
+std::unique_ptr<BIO, int (*)(BIO*)> reading(const std::string& pem) {
+  return {BIO_new_mem_buf(pem.data(), static_cast<int>(pem.size())), BIO_free};
+}
+
+Certificate certificate_in(const std::string& pem) {
+  return {PEM_read_bio_X509(reading(pem).get(), nullptr, nullptr, nullptr), X509_free};
+}
+
+// gRPC would only say that it cannot listen.
+absl::Status read_tls(const configuration::Api& given, const text::Places& places,
+                      api::ServerOptions& options) {
+  if (given.tls_certificate().empty() && given.tls_key().empty() && given.tls_client_ca().empty())
+    return absl::OkStatus();
+  if (given.tls_certificate().empty() || given.tls_key().empty())
+    return places.blame("api", invalid("TLS needs both tls_certificate and tls_key"));
+  for (const auto& [key, path, content] :
+       {std::tuple{"api.tls_certificate", &given.tls_certificate(), &options.certificate},
+        {"api.tls_key", &given.tls_key(), &options.key},
+        {"api.tls_client_ca", &given.tls_client_ca(), &options.client_ca}}) {
+    if (path->empty()) continue;
+    const absl::StatusOr<std::string> text = text::read_text(*path);
+    TRY(places.blame(key, text.status()));
+    *content = *text;
+    if (content != &options.key && !certificate_in(*content))
+      return places.blame(key, invalid("{} has no PEM certificate", *path));
+  }
+  const auto no_passphrase = [](char*, int, int, void*) { return 0; };
+  const std::unique_ptr<EVP_PKEY, void (*)(EVP_PKEY*)> key(
+      PEM_read_bio_PrivateKey(reading(options.key).get(), nullptr, no_passphrase, nullptr),
+      EVP_PKEY_free);
+  if (key && X509_check_private_key(certificate_in(options.certificate).get(), key.get()) == 1)
+    return absl::OkStatus();
+  return places.blame(
+      "api.tls_key",
+      invalid("{} is not the certificate's PEM key, without a passphrase", given.tls_key()));
+}
+
+absl::Status read_auth(const configuration::Auth& given, auth::AuthOptions& options) {
+  auth::TokenOptions& tokens = options.tokens;
+  tokens.issuer = given.issuer();
+  tokens.audience = given.audience();
+  tokens.key_files.assign(given.keys().begin(), given.keys().end());
+  if (!given.algorithms().empty())
+    tokens.algorithms.assign(given.algorithms().begin(), given.algorithms().end());
+  if (!given.id_claims().empty())
+    tokens.id_claims.assign(given.id_claims().begin(), given.id_claims().end());
+  if (given.has_administrator_scope()) tokens.administrator_scope = given.administrator_scope();
+  if (given.has_front_end_scope()) tokens.front_end_scope = given.front_end_scope();
+  options.administrators.assign(given.administrators().begin(), given.administrators().end());
+  options.front_ends.assign(given.front_ends().begin(), given.front_ends().end());
+  for (const auto& [name, text] : given.peers()) {
+    TRY_VALUE(id, control::UserId::parse("the server ID of " + excerpt(name), text));
+    options.peers.emplace(name, id);
+  }
+  return absl::OkStatus();
+}
+
+absl::Status check_listener(const std::string& address, bool guarded, bool opted_out) {
+  if (api::socket_path_of(address)) return absl::OkStatus();
+  if (!Endpoint::parse(address))
+    return invalid("{} is neither unix:PATH nor an IP address and a port", excerpt(address));
+  if (guarded || opted_out) return absl::OkStatus();
+  return invalid(
+      "{} is on the network, so it needs tls_certificate, and also [auth] issuer or tls_client_ca. "
+      "To do without, "
+      "set allow_insecure_network in [api]",
+      address);
+}
+
+}  // namespace
+
+absl::StatusOr<Access> access_of(const configuration::File& file, const text::Places& places) {
+  const configuration::Api& given = file.api();
+  api::ServerOptions server{.listen = {given.listen().begin(), given.listen().end()}};
+  if (server.listen.empty()) server.listen.push_back(api::default_address());
+  if (const std::string& mode = given.socket_mode(); !mode.empty()) {
+    const char* end = mode.data() + mode.size();
+    if (std::from_chars(mode.data(), end, server.socket_mode, 8).ptr != end ||
+        server.socket_mode > 0777) {
+      return places.blame("api.socket_mode",
+                          invalid("{} is not an octal mode such as \"0660\"", excerpt(mode)));
+    }
+  }
+  TRY(read_tls(given, places, server));
+
+  auth::AuthOptions options;
+  TRY(places.blame("auth", read_auth(file.auth(), options)));
+  if (server.client_ca.empty() &&
+      options.administrators.size() + options.front_ends.size() + options.peers.size() != 0) {
+    return places.blame("auth", invalid("administrators, front_ends and peers are names in "
+                                        "certificates, and need tls_client_ca in [api]"));
+  }
+  const bool authenticates = !server.client_ca.empty() || !options.tokens.issuer.empty();
+  options.open_to_all = given.allow_insecure_network() && !authenticates;
+  for (const std::string& address : server.listen) {
+    TRY(places.blame("api.listen",
+                     check_listener(address, authenticates && !server.certificate.empty(),
+                                    given.allow_insecure_network())));
+  }
+  absl::StatusOr<auth::Authenticator> authenticator = auth::Authenticator::open(std::move(options));
+  TRY(places.blame("auth", authenticator.status()));
+  return Access{std::move(server), *std::move(authenticator), given.audit_log()};
+}
+
+}  // namespace tocsin::daemon

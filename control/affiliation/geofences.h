@@ -1,0 +1,37 @@
+// Ties affiliation to place (TS 23.280 table A.4-2): the area within which a member may affiliate,
+// and the one outside which it is de-affiliated.
+#pragma once
+
+#include "control/affiliation/affiliations.h"
+#include "control/location/area.h"
+#include "control/location/locations.h"
+
+namespace tocsin::control {
+
+class Geofences {
+ public:
+  Geofences(Groups& groups, Affiliations& affiliations, Locations& locations);
+
+  // After the groups are restored.
+  void restore();
+
+ private:
+  struct Fence {
+    std::optional<Area> affiliation;
+    std::optional<Area> retention;
+  };
+
+  void compile(const Group& group);
+  absl::Status check(const ClientId& client, const Group& group) const;
+  // Where the client is; for all of a user's clients, where each is.
+  std::vector<const v1::Location*> locations_of(const ClientId& client) const;
+  bool has_left(const ClientId& client, const Fence& fence) const;
+  void review(const UserId& user);
+
+  const Groups& groups_;
+  Affiliations& affiliations_;
+  const Locations& locations_;
+  absl::flat_hash_map<GroupId, Fence> fences_;
+};
+
+}  // namespace tocsin::control

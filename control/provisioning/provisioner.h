@@ -1,0 +1,38 @@
+// Applies a description of many users, groups, devices and bearers as one change, and writes one.
+#pragma once
+
+#include "control/mbms/bearers.h"
+#include "control/profiles/devices.h"
+#include "tocsin/v1/provisioning.pb.h"
+
+namespace tocsin::control {
+
+class Provisioner {
+ public:
+  static constexpr int kMaxChangesListed = 1000;
+
+  Provisioner(Users& users, Groups& groups, Devices& devices, Bearers& bearers)
+      : users_(users), groups_(groups), devices_(devices), bearers_(bearers) {}
+
+  absl::StatusOr<v1::ApplyResponse> apply(const v1::ApplyRequest& request);
+  absl::StatusOr<v1::Provisioning> export_all(const v1::ExportRequest& request) const;
+
+ private:
+  struct Plan;
+
+  absl::Status plan_user(const v1::User& given, Plan& plan) const;
+  absl::Status plan_group(const v1::Group& given, Plan& plan) const;
+  absl::Status plan_members(const v1::Group& given, const Group* existing, const Plan& plan,
+                            Members& members) const;
+  absl::Status check_references(const v1::Provisioning& given, const Plan& plan) const;
+  absl::Status plan_device(const v1::Device& given, Plan& plan) const;
+  absl::Status plan_bearer(const v1::BearerConfiguration& given, Plan& plan) const;
+  void carry_out(Plan& plan);
+
+  Users& users_;
+  Groups& groups_;
+  Devices& devices_;
+  Bearers& bearers_;
+};
+
+}  // namespace tocsin::control
