@@ -19,7 +19,7 @@ target_link_libraries(tocsind
 
 add_subdirectory(lab/bmsc)
 
-add_executable(tocsin tocsin/command.cc tocsin/main.cc tocsin/mbms_commands.cc tocsin/media_commands.cc
+add_executable(tocsin tocsin/command.cc tocsin/location_commands.cc tocsin/main.cc tocsin/mbms_commands.cc tocsin/media_commands.cc
   tocsin/output.cc tocsin/people_commands.cc tocsin/provisioning_commands.cc tocsin/server_commands.cc)
 target_link_libraries(tocsin PRIVATE tocsin_grpc_client tocsin_text)
 # Its tables of commands are built once, and take long to optimize.

@@ -84,6 +84,7 @@ Commands people_commands();
 Commands provisioning_commands();
 Commands media_commands();
 Commands mbms_commands();
+Commands location_commands();
 Commands server_commands();
 
 }  // namespace tocsin::cli

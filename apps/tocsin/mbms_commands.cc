@@ -1,6 +1,5 @@
 // Bearers, and what clients report of them.
 #include "apps/tocsin/command.h"
-#include "tocsin/v1/location.pb.h"
 #include "tocsin/v1/mbms.pb.h"
 
 namespace tocsin::cli {
@@ -133,16 +132,6 @@ Commands mbms_commands() {
        "Report that the radio network has suspended a bearer, or resumed it",
        &v1::ReportSuspensionRequest::default_instance(),
        {user_argument(), tmgi, {"suspended", "suspended", "on or off"}, client_argument()}},
-      {"location", "Where clients are"},
-      {"location report",
-       "Report where a client is",
-       &v1::ReportLocationRequest::default_instance(),
-       {user_argument(),
-        {"--area", "location.service_areas", "An MBMS service area that it is in"},
-        {"--latitude", "location.position.latitude", "In degrees"},
-        {"--longitude", "location.position.longitude", "In degrees"},
-        {"--cell", "location.cell", "Its serving cell"},
-        client_argument()}},
   };
 }
 

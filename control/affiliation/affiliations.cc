@@ -116,8 +116,8 @@ absl::StatusOr<v1::BatchAffiliateResponse> Affiliations::affiliate_all(
   for (const v1::AffiliateRequest& request : batch.requests()) {
     absl::StatusOr<v1::AffiliationOutcomes> outcomes = affiliate(request);
     v1::AffiliationOutcomes& added = *response.add_responses();
-    if (outcomes.ok()) added = *std::move(outcomes);
-    while (!outcomes.ok() && added.outcomes_size() < std::max(1, request.group_ids_size())) {
+    if (outcomes.ok()) added.Swap(&*outcomes);
+    while (added.outcomes_size() < std::max(1, request.group_ids_size())) {
       *added.add_outcomes() = outcome_of(outcomes.status());
     }
   }

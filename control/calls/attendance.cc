@@ -45,7 +45,7 @@ Attendance::Attendance(Runtime& runtime, Groups& groups, Regrouping& regrouping,
     review_calls_of(user);
   });
   sessions.restarted.connect([this](const Session& session) {
-    for (const SessionId id : sessions_.of(session.client.user)) {
+    for (const SessionId id : newest_first(session.client.user)) {
       const Session* other = sessions_.find(id);
       if (other != nullptr && stands_for_same(*other, session)) hand_over(*other, session);
     }

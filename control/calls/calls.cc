@@ -62,7 +62,7 @@ absl::StatusOr<const Session*> Calls::choose_session(const Request& request, con
   }
   if (candidates.empty()) return not_now("{} has no session: create one first", client.user);
   std::ranges::reverse(candidates);
-  std::ranges::stable_partition(candidates, [&](SessionId id) {
+  std::stable_partition(candidates.begin(), candidates.end(), [&](SessionId id) {
     return running != nullptr && running->participants.contains(id);
   });
   absl::Status refusal;

@@ -203,7 +203,7 @@ TEST_F(Subchannel, ReportsTheConversationsEndOnT15AndItsNextStart) {
 TEST_F(Subchannel, IsPolicedToItsOwnRateWhileAnotherKeepsAll) {
   const Endpoint narrow = endpoint("239.192.0.2:40000");
   engine::SubchannelSpec policed = voice_subchannel(endpoint("192.0.2.1:5004"), narrow);
-  policed.bits_per_second = (73 + 28) * 8 * 25;  // half of what is sent
+  policed.bits_per_second = std::uint64_t{73 + 28} * 8 * 25;  // half of what is sent
   rig.command(engine::AddSubchannel{kCall, 1, shared(policed)});
   for (std::uint16_t sequence = 0; sequence < 500; ++sequence) {
     ann.talk(sequence);
