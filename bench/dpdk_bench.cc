@@ -55,6 +55,8 @@ class Feed final : public FrameSink {
 
  private:
   std::uint16_t receive(std::span<rte_mbuf*> buffers) {
+    // One burst for each turn of the loop: a queue that never emptied would mean overload.
+    if (std::exchange(gave_full_burst_, false)) return 0;
     const auto count = static_cast<std::uint16_t>(
         std::min<std::size_t>(buffers.size(), announcing ? 1 : packets_to_come));
     if (count == 0 || rte_pktmbuf_alloc_bulk(queue_.pool, buffers.data(), count) != 0) return 0;
@@ -62,6 +64,7 @@ class Feed final : public FrameSink {
       const Bytes frame = announcing ? Bytes(announcement_) : next_frame();
       wire::copy(frame, FrameShape(frame.size()).apply(*buffer));
     }
+    gave_full_burst_ = count == buffers.size();
     return count;
   }
 
@@ -77,6 +80,7 @@ class Feed final : public FrameSink {
   Datagram frames_;
   std::size_t frame_size_ = 0;
   std::size_t at_ = 0;
+  bool gave_full_burst_ = false;
 };
 
 // Receives nothing, looks nothing up and computes no checksum: each copy is one prebuilt frame,

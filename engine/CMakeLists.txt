@@ -5,6 +5,8 @@ add_library(tocsin_engine STATIC
   calls/delivery.cc
   calls/fanout.cc
   calls/floor_server.cc
+  calls/mailing_list.cc
+  calls/shortcuts.cc
   counters.cc
   fabric.cc
   floor/arbiter.cc
@@ -12,6 +14,7 @@ add_library(tocsin_engine STATIC
   ingress.cc
   ingress_control.cc
   ingress_ice.cc
+  io.cc
   mbms/subchannels.cc
   messenger.cc
   outbox.cc
@@ -32,7 +35,7 @@ add_library(tocsin_engine STATIC
 target_link_libraries(tocsin_engine
   PUBLIC absl::flat_hash_map absl::inlined_vector absl::node_hash_map absl::strings
   PRIVATE Boost::headers OpenSSL::Crypto ZLIB::ZLIB)
-tocsin_batch(20 tocsin_engine)
+tocsin_batch(24 tocsin_engine)
 # Each protocol has its own numbers for like-named fields.
 file(GLOB codecs wire/*.cc)
 set_source_files_properties(${codecs} PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)

@@ -1,6 +1,7 @@
 // What a worker lends to each of its calls.
 #pragma once
 
+#include "engine/calls/shortcuts.h"
 #include "engine/mbms/unmapper.h"
 #include "engine/messenger.h"
 #include "engine/sessions/connector.h"
@@ -16,6 +17,8 @@ struct Context {
   Messenger& messenger;
   Connector& connector;
   Unmapper& unmapper;
+  Shortcuts shortcuts;
+  Load load = Load::kBearable;  // of the packets that are being taken
   // Room to gather the MB2-U copies of one packet.
   std::array<TunnelLeg, kMaxSubchannelsPerCall> tunnel_batch{};
 };

@@ -54,6 +54,8 @@ std::string_view name_of(Counter counter) {
       return "dropped_address_in_use";
     case Counter::kPoliced:
       return "dropped_policed";
+    case Counter::kOverload:
+      return "dropped_overload";
     case Counter::kHandoverQueueFull:
       return "dropped_handover_queue_full";
     case Counter::kEventsShed:

@@ -33,6 +33,7 @@ enum class Counter : std::uint8_t {
   kSrtcpIndexUnavailable,
   kAddressInUse,
   kPoliced,
+  kOverload,
   kHandoverQueueFull,
   kEventsShed,
   kCount,

@@ -6,6 +6,11 @@
 namespace tocsin::engine {
 namespace {
 
+// Packets whose memory is asked for together. More would push each other's out of the first cache.
+constexpr std::size_t kPrefetchBurst = 16;
+// The processor follows a longer array by itself.
+constexpr std::size_t kPrefetchedLegs = 16;
+
 // Audio and video may come from one port, and then differ in their payload types (RFC 8843).
 std::optional<Stream> stream_of(const Session& session, const Packet& rtp) {
   const bool audio = session.is_at(Stream::kAudio, rtp.source);
@@ -18,13 +23,45 @@ std::optional<Stream> stream_of(const Session& session, const Packet& rtp) {
 
 }  // namespace
 
+void Ingress::receive(std::span<const Packet> packets) {
+  for (const Packet& packet : packets) prefetch(context_.shortcuts.first_place_of(packet.source));
+  while (!packets.empty()) {
+    const std::span<const Packet> burst = packets.first(std::min(packets.size(), kPrefetchBurst));
+    prefetch_shortcuts(burst);
+    for (const Packet& packet : burst) receive(packet);
+    packets = packets.subspan(burst.size());
+  }
+}
+
+// Only hints: an earlier packet of the burst may yet close a later one's shortcut. GCC would drop a
+// call of a function that does nothing but prefetch.
+[[gnu::always_inline]] inline void Ingress::prefetch_shortcuts(std::span<const Packet> burst) {
+  std::array<const Shortcut*, kPrefetchBurst> on_bearers;
+  std::size_t count = 0;
+  for (const Packet& packet : burst) {
+    if (packet.bytes.size() < wire::kRtpHeaderSize) continue;
+    const Shortcut* shortcut =
+        context_.shortcuts.find(packet.source, wire::payload_type(packet.bytes));
+    if (shortcut == nullptr) continue;
+    prefetch(shortcut->legs,
+             std::min<std::size_t>(shortcut->leg_count, kPrefetchedLegs) * sizeof(Leg));
+    if (shortcut->subchannels == nullptr) continue;
+    shortcut->subchannels->prefetch_self();
+    on_bearers[count++] = shortcut;
+  }
+  const std::span found(on_bearers.data(), count);
+  for (const Shortcut* shortcut : found) shortcut->subchannels->prefetch_legs(shortcut->stream);
+  for (const Shortcut* shortcut : found) shortcut->subchannels->prefetch_meters();
+}
+
 void Ingress::receive(const Packet& packet) {
   if (packet.bytes.size() > kMaxPacketSize) return drop(Counter::kOversized);
   if (packet.source.port == 0) return drop(Counter::kMalformed);
   if (context_.settings.local.owns(packet.source)) return drop(Counter::kOwnSource);
   switch (wire::classify(packet.bytes)) {
     case wire::PacketKind::kRtp:
-      return receive_rtp(packet);
+      if (!take_shortcut(packet)) receive_rtp(packet);
+      return;
     case wire::PacketKind::kControl:
       return receive_control(packet);
     case wire::PacketKind::kStun:
@@ -50,9 +87,31 @@ void Ingress::take_over(const Handover& handover, Bytes packet) {
           [&](const ProtectedForKey& sealed) { open_protected(*session, sealed.source, packet); },
           [&](const PathProved& proof) { directory_.prove(proof); },
           [&](const SsrcLearned& news) { directory_.learn(news); },
-          [&](const TalkingIn& news) { session->talking_in = news.slot; },
+          [&](const TalkingIn& news) {
+            context_.shortcuts.close(*session);
+            session->talking_in = news.slot;
+          },
       },
       handover);
+}
+
+bool Ingress::take_shortcut(const Packet& packet) {
+  Shortcut* shortcut = context_.shortcuts.find(packet.source, wire::payload_type(packet.bytes));
+  if (shortcut == nullptr || context_.now >= shortcut->good_until) return false;
+  shortcut->last_used = context_.now;
+  if (context_.load == Load::kOverloaded && !shortcut->urgent) {
+    drop(Counter::kOverload);
+    return true;
+  }
+  context_.counters.add(Counter::kMediaPackets);
+  const Payload payload{packet.bytes, Port::kMedia, shortcut->dscp};
+  if (shortcut->subchannels != nullptr)
+    shortcut->subchannels->send_media(shortcut->stream, payload);
+  if (shortcut->leg_count != 0) {
+    context_.output.send(payload, {shortcut->legs, shortcut->leg_count});
+    context_.counters.add(Counter::kUnicastCopies, shortcut->leg_count);
+  }
+  return true;
 }
 
 void Ingress::receive_rtp(const Packet& packet) {
@@ -66,8 +125,13 @@ void Ingress::receive_rtp(const Packet& packet) {
   if (membership == nullptr) return drop(Counter::kNotInCall);
 
   const MediaForCall media{membership->call, session->spec->id, *stream};
-  if (membership->worker == self_) return deliver_media(*session, media, packet.bytes);
-  context_.outbox.hand_over(membership->worker, media, packet.bytes);
+  if (membership->worker != self_)
+    return context_.outbox.hand_over(membership->worker, media, packet.bytes);
+  const bool found = calls_.with_unchanged(media.call, [&](Call& call) {
+    call.on_media(*session, media.session, *stream, packet.bytes);
+    call.offer_shortcut(*session, *stream, wire::payload_type(packet.bytes));
+  });
+  if (!found) drop(Counter::kNotInCall);
 }
 
 void Ingress::receive_keep_alive(const Packet& packet) {
@@ -78,7 +142,7 @@ void Ingress::receive_keep_alive(const Packet& packet) {
 }
 
 void Ingress::deliver_media(const Session& session, const MediaForCall& media, Bytes rtp) {
-  const bool found = calls_.with(
+  const bool found = calls_.with_unchanged(
       media.call, [&](Call& call) { call.on_media(session, media.session, media.stream, rtp); });
   if (!found) drop(Counter::kNotInCall);
 }

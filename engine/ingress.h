@@ -12,7 +12,7 @@ class Ingress {
   Ingress(WorkerIndex self, Context& context, Directory& directory, CallTable& calls)
       : self_(self), context_(context), directory_(directory), calls_(calls) {}
 
-  void receive(const Packet& packet);
+  void receive(std::span<const Packet> packets);
   void take_over(const Handover& handover, Bytes packet);
 
  private:
@@ -22,6 +22,9 @@ class Ingress {
   }
 
   // ingress.cc: media, and what every kind shares.
+  void prefetch_shortcuts(std::span<const Packet> burst);
+  void receive(const Packet& packet);
+  bool take_shortcut(const Packet& packet);
   void receive_rtp(const Packet& packet);
   void receive_keep_alive(const Packet& packet);
   void deliver_media(const Session& session, const MediaForCall& media, Bytes rtp);

@@ -43,6 +43,12 @@ struct Payload {
   std::uint8_t dscp = 0;
 };
 
+inline constexpr std::size_t kRtcpSsrcOffset = 4;
+
+// kOverloaded says that packets come faster than the worker takes them, and that its receive queue
+// will soon drop them blindly.
+enum class Load : std::uint8_t { kBearable, kOverloaded };
+
 // A worker's way out. It is called once for a packet and a whole array of legs, never for each
 // copy. Copies to one endpoint leave in the order given; one that cannot leave is counted.
 class Output {
@@ -55,6 +61,8 @@ class Output {
 
   virtual void send(const Payload& payload, std::span<const Leg> legs) = 0;
   virtual void send_tunnelled(const Payload& payload, std::span<const TunnelLeg> legs) = 0;
+  // Sends an RTCP packet whose SSRC is zero, each copy with the SSRC that is parallel to its leg.
+  virtual void send_stamped(const Payload& payload, std::span<const Leg> legs, const Ssrc* ssrcs);
   // Ends a step: whatever is still batched goes to the device or the kernel.
   virtual void flush() = 0;
 };

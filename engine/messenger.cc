@@ -1,9 +1,8 @@
 #include "engine/messenger.h"
 
-#include <algorithm>
-
 #include "engine/sessions/directory.h"
 #include "engine/sessions/srtcp_context.h"
+#include "engine/wire/copy.h"
 
 namespace tocsin::engine {
 
@@ -11,12 +10,21 @@ void Messenger::to_session(const Session& session, Slot slot, Bytes message) {
   if (!session.reaches(Stream::kControl)) return;
   const SessionSpec& spec = *session.spec;
   std::array<std::uint8_t, wire::AppMessage::kMaxSize> addressed;
-  std::ranges::copy(message, addressed.begin());
-  wire::store32(&addressed[4], raw(spec.downlink_ssrc) + slot);
+  wire::copy(message, addressed.data());
+  wire::store32(&addressed[kRtcpSsrcOffset], raw(spec.downlink_ssrc) + slot);
   const Bytes bytes = seal(spec.key, Bytes(addressed).first(message.size()));
   if (bytes.empty()) return;
   output_.send({bytes, spec.streams[Stream::kControl].port, settings_.dscp.control},
                {&session.legs[Stream::kControl], 1});
+}
+
+void Messenger::to_each(std::span<const Leg> legs, const Ssrc* ssrcs, Port port, Bytes message) {
+  std::array<std::uint8_t, wire::AppMessage::kMaxSize> blank;
+  wire::copy(message, blank.data());
+  wire::store32(&blank[kRtcpSsrcOffset], 0);
+  counters_.add(Counter::kControlMessagesSent, legs.size());
+  output_.send_stamped({Bytes(blank).first(message.size()), port, settings_.dscp.control}, legs,
+                       ssrcs);
 }
 
 void Messenger::on_bearer(const BearerLeg& bearer, const std::shared_ptr<SrtcpContext>& key,

@@ -12,7 +12,7 @@ namespace tocsin::engine {
 
 // A MulticastPath made ready to send on. Natively, only the outer leg is used.
 struct BearerLeg {
-  TunnelLeg leg;
+  [[no_unique_address]] TunnelLeg leg;  // so that the flag lies in its padding
   bool tunnelled = false;
 };
 
@@ -23,6 +23,8 @@ class Messenger {
 
   // Puts in the SSRC of the session's slot. Does nothing if the session has no control stream.
   void to_session(const Session& session, Slot slot, Bytes message);
+  // For sessions without a key. The SSRCs are parallel to the legs.
+  void to_each(std::span<const Leg> legs, const Ssrc* ssrcs, Port port, Bytes message);
   void on_bearer(const BearerLeg& bearer, const std::shared_ptr<SrtcpContext>& key, Bytes message);
 
   BearerLeg prepare(const MulticastPath& path);

@@ -28,12 +28,14 @@ class Worker::Parts {
         calls_(context_),
         ingress_(index, context_, directory_, calls_) {}
 
-  void step(Time now, std::span<const Packet> packets) {
+  void step(Time now, std::span<const Packet> packets, Load load) {
     context_.now = now;
     take_commands();
     take_handovers();
     context_.counters.add(Counter::kPacketsReceived, packets.size());
-    for (const Packet& packet : packets) ingress_.receive(packet);
+    context_.load = load;
+    ingress_.receive(packets);
+    context_.load = Load::kBearable;
     calls_.expire();
     connector_.expire(now);
     unmapper_.expire(now);
@@ -97,13 +99,16 @@ class Worker::Parts {
   void obey(const PutParticipant& command) {
     Session* session = directory_.find(command.session);
     if (session == nullptr) return;
+    context_.shortcuts.close(*session);
     if (session->enter(command)) connector_.settle(command.session, command.slot);
     calls_.with(command.call, [&](Call& call) { call.put_participant(*session, command); });
   }
 
   void obey(const RemoveParticipant& command) {
     Session* session = directory_.find(command.session);
-    const Membership* membership = session == nullptr ? nullptr : session->leave(command.call);
+    if (session == nullptr) return;
+    context_.shortcuts.close(*session);
+    const Membership* membership = session->leave(command.call);
     if (membership == nullptr || membership->worker != index_) return;
     calls_.with(command.call, [&](Call& call) { call.remove_participant(command.session); });
     connector_.settle(command.session, command.slot);
@@ -156,7 +161,9 @@ Worker::Worker(WorkerIndex index, const Settings& settings, Fabric& fabric, Outp
 
 Worker::~Worker() = default;
 
-void Worker::step(Time now, std::span<const Packet> packets) { parts_->step(now, packets); }
+void Worker::step(Time now, std::span<const Packet> packets, Load load) {
+  parts_->step(now, packets, load);
+}
 
 Time Worker::next_deadline() const { return parts_->next_deadline(); }
 

@@ -17,8 +17,9 @@ class Worker {
 
   // Takes waiting commands and hand-overs, then the packets in order, then the timers that are
   // due, and flushes the output. Read the packets *before* calling: a hand-over that a packet
-  // depends on is then always taken first.
-  void step(Time now, std::span<const Packet> packets = {});
+  // depends on is then always taken first. When overloaded, it drops the media of calls that are
+  // not urgent, at a fraction of the cost of copying it, so that there is time for all else.
+  void step(Time now, std::span<const Packet> packets = {}, Load load = Load::kBearable);
 
   // When step must next run if no packet arrives and no doorbell rings. In the past when there is
   // work left over.

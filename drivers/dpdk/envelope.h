@@ -55,10 +55,11 @@ class Envelope {
 
   std::size_t header_size() const { return link_size_ + kIpSize + wire::kUdpHeaderSize; }
 
-  // May write up to six bytes past the headers, so the payload goes in afterwards. IPv4 has an id
+  // `extra_sum` is of bytes that only this copy's payload has. IPv4 has an id
   // and no Don't Fragment: a router before a narrower link then fragments instead of dropping.
-  void write(std::uint8_t* frame, const Mac& mac, const engine::Leg& leg, std::uint16_t id) const {
-    put(frame, prebuilt_.bytes);
+  void write(std::uint8_t* frame, const Mac& mac, const engine::Leg& leg, std::uint16_t id,
+             std::uint32_t extra_sum = 0) const {
+    std::memcpy(frame, prebuilt_.bytes.data(), kV4 ? 40 : 48);  // never past the headers
     put(frame, mac);
     std::uint8_t* ip = frame + link_size_;
     put(ip, first_word_);
@@ -74,7 +75,7 @@ class Envelope {
     const std::uint16_t port = wire::big_endian(leg.to.port);
     const std::uint16_t checksum =
         offloaded_ ? wire::fold(udp_sum_ + leg.address_sum)
-                   : wire::finish_udp_checksum(udp_sum_ + leg.address_sum + port);
+                   : wire::finish_udp_checksum(udp_sum_ + leg.address_sum + port + extra_sum);
     put(ip + kIpSize, source_port_ | std::uint64_t{port} << 16 | std::uint64_t{udp_size_} << 32 |
                           std::uint64_t{checksum} << 48);
   }

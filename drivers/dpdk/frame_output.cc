@@ -21,15 +21,52 @@ FrameOutput::FrameOutput(const Interface& interface, bool offloads_checksums,
       prebuilt_{PrebuiltHeader(interface, false), PrebuiltHeader(interface, true)},
       next_id_(std::random_device()()) {}  // so that workers, and restarts, seldom share ids
 
+void FrameOutput::send_all(const UdpContent& content, std::span<const Leg> legs, auto fill,
+                           auto unusual) {
+  for (std::size_t next = 0; next < legs.size();) {
+    const std::size_t sent = legs[next].v4 ? send_run<true>(content, legs, next, fill)
+                                           : send_run<false>(content, legs, next, fill);
+    if (sent == 0) unusual(next);
+    next += std::max<std::size_t>(sent, 1);
+  }
+}
+
 void FrameOutput::send(const Payload& payload, std::span<const Leg> legs) {
   UdpContent content = content_of(payload);
   if (!offloads_checksums_) content.sum = wire::sum(payload.bytes);
-  while (!legs.empty()) {
-    const std::size_t sent = legs.front().v4 ? send_run<true>(content, payload.bytes, legs)
-                                             : send_run<false>(content, payload.bytes, legs);
-    if (sent == 0) send_with_care(payload, {}, legs.front());
-    legs = legs.subspan(std::max<std::size_t>(sent, 1));
-  }
+  const bool staged = content.size >= kMinStagedSize && content.size <= engine::kMaxPacketSize &&
+                      legs.size() >= kMinStagedLegs;
+  const Bytes bytes = staged ? stage(payload.bytes, legs.front().v4) : payload.bytes;
+  send_all(
+      content, legs,
+      [bytes](std::size_t, std::uint8_t* body) {
+        wire::copy(bytes, body);
+        return 0U;
+      },
+      [&](std::size_t number) { send_with_care(payload, {}, legs[number]); });
+}
+
+void FrameOutput::send_stamped(const Payload& payload, std::span<const Leg> legs,
+                               const Ssrc* ssrcs) {
+  UdpContent content = content_of(payload);
+  if (!offloads_checksums_) content.sum = wire::sum(payload.bytes);
+  send_all(
+      content, legs,
+      [bytes = payload.bytes, ssrcs](std::size_t number, std::uint8_t* body) {
+        const std::uint32_t ssrc = __builtin_bswap32(raw(ssrcs[number]));
+        wire::copy(bytes, body);
+        std::memcpy(body + engine::kRtcpSsrcOffset, &ssrc, sizeof ssrc);
+        return ssrc;
+      },
+      [&](std::size_t number) {
+        Output::send_stamped(payload, legs.subspan(number, 1), ssrcs + number);
+      });
+}
+
+Bytes FrameOutput::stage(Bytes payload, bool v4) {
+  const std::size_t offset = prebuilt_[v4].link_size + wire::kUdpHeaderSize +
+                             (v4 ? wire::kIpv4HeaderSize : wire::kIpv6HeaderSize);
+  return {&stage_[offset], wire::copy(payload, &stage_[offset])};
 }
 
 void FrameOutput::send_tunnelled(const Payload& payload, std::span<const TunnelLeg> legs) {
@@ -58,22 +95,22 @@ FrameShape FrameOutput::shape_of(const UdpContent& content) const {
 // All that the loop needs is in locals: the compiler must assume that a store to a frame could
 // change any member.
 template <bool kV4>
-std::size_t FrameOutput::send_run(const UdpContent& content, Bytes payload,
-                                  std::span<const Leg> legs) {
+std::size_t FrameOutput::send_run(const UdpContent& content, std::span<const Leg> legs,
+                                  std::size_t first, auto fill) {
   if (!fits<kV4>(content)) return 0;
   const Envelope<kV4> envelope(prebuilt_[kV4], content);
   const FrameShape shape = shape_of<kV4>(content);
   const std::span<rte_mbuf* const> buffers = queue_.room();
-  const std::size_t most = std::min(buffers.size(), legs.size());
+  const std::size_t most = std::min(buffers.size(), legs.size() - first);
   const std::uint32_t first_id = next_id_;
   std::size_t sent = 0;
   for (; sent < most; ++sent) {
-    const Leg& leg = legs[sent];
+    const Leg& leg = legs[first + sent];
     const NextHop& hop = neighbours_.next_hop(leg.route);
     if (leg.v4 != kV4 || !hop.resolved) break;
     std::uint8_t* frame = shape.apply(*buffers[sent]);
-    envelope.write(frame, hop.mac, leg, static_cast<std::uint16_t>(first_id + sent));
-    wire::copy(payload, frame + envelope.header_size());
+    const std::uint32_t extra_sum = fill(first + sent, frame + envelope.header_size());
+    envelope.write(frame, hop.mac, leg, static_cast<std::uint16_t>(first_id + sent), extra_sum);
   }
   next_id_ += static_cast<std::uint32_t>(sent);
   queue_.commit(sent);
@@ -87,6 +124,8 @@ std::size_t FrameOutput::tunnel_run(const Payload& payload, std::uint16_t sum,
   UdpContent content = content_of(payload);
   content.size += inner_size;
   if (!fits<kV4>(content)) return 0;
+  if (!offloads_checksums_) content.sum = 0;
+  const Envelope<kV4> envelope(prebuilt_[kV4], content);
   const FrameShape shape = shape_of<kV4>(content);
   const std::span<rte_mbuf* const> buffers = queue_.room();
   const std::size_t most = std::min(buffers.size(), legs.size());
@@ -95,16 +134,12 @@ std::size_t FrameOutput::tunnel_run(const Payload& payload, std::uint16_t sum,
     const TunnelLeg& leg = legs[sent];
     const NextHop& hop = neighbours_.next_hop(leg.outer.route);
     if (leg.outer.v4 != kV4 || !hop.resolved || leg.inner.header_size() != inner_size) break;
-    std::array<std::uint8_t, wire::kMaxIpUdpHeaderSize> inner;
-    wire::write_ip_udp_header(leg.inner, payload.dscp, payload.bytes.size(), sum, inner.data());
-    if (!offloads_checksums_) {
-      content.sum = wire::fold(std::uint64_t{sum} + wire::sum({inner.data(), inner_size}));
-    }
-    const Envelope<kV4> envelope(prebuilt_[kV4], content);
     std::uint8_t* frame = shape.apply(*buffers[sent]);
-    envelope.write(frame, hop.mac, leg.outer, static_cast<std::uint16_t>(next_id_++));
-    wire::copy(payload.bytes,
-               std::copy_n(inner.data(), inner_size, frame + envelope.header_size()));
+    std::uint8_t* inner = frame + envelope.header_size();
+    const std::uint16_t inner_sum =
+        wire::write_ip_udp_header(leg.inner, payload.dscp, payload.bytes.size(), sum, inner);
+    wire::copy(payload.bytes, inner + inner_size);
+    envelope.write(frame, hop.mac, leg.outer, static_cast<std::uint16_t>(next_id_++), inner_sum);
   }
   queue_.commit(sent);
   return sent;

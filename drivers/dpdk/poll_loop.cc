@@ -31,6 +31,7 @@ PollLoop::PollLoop(const WorkerContext& context, const PortContext& port, Reasse
       interface_(port.port.interface()),
       link_up_(port.link_up),
       queue_(port.port.queue(context.index)),
+      backlog_(queue_),
       reassembler_(std::move(reassembler)),
       transmit_(queue_, link_up_, context.counters),
       host_(interface_, context.index, port.news, transmit_, context.counters),
@@ -39,9 +40,9 @@ PollLoop::PollLoop(const WorkerContext& context, const PortContext& port, Reasse
       worker_(context.index, context.settings, context.fabric, output_) {}
 
 bool PollLoop::work() {
+  const engine::Load load = backlog_.fill();
   std::array<rte_mbuf*, kReceiveBurst> buffers;
-  const std::uint16_t received =
-      rte_eth_rx_burst(queue_.port, queue_.index, buffers.data(), kReceiveBurst);
+  const unsigned received = backlog_.take(buffers);
   for (std::size_t i = 0; i < received; ++i) {
     rte_prefetch0(static_cast<char*>(buffers[i]->buf_addr) + buffers[i]->data_off);
   }
@@ -57,7 +58,7 @@ bool PollLoop::work() {
                *frame);
   }
   if (received != 0 || context_.fabric.has_input(context_.index)) last_busy_ = time;
-  worker_.step(time, {packets_.data(), count});
+  worker_.step(time, {packets_.data(), count}, load);
   if (received != 0) rte_pktmbuf_free_bulk(buffers.data(), received);
 
   host_.step(time, link_up_.load(std::memory_order_relaxed));

@@ -1,6 +1,7 @@
 // A worker's loop over one queue pair of a DPDK port.
 #pragma once
 
+#include "drivers/dpdk/backlog.h"
 #include "drivers/dpdk/eal.h"
 #include "drivers/dpdk/frame_output.h"
 #include "drivers/dpdk/ip_host.h"
@@ -19,7 +20,7 @@ struct PortContext {
 
 class PollLoop final : public Loop {
  public:
-  static constexpr std::size_t kReceiveBurst = 32;
+  static constexpr std::size_t kReceiveBurst = Backlog::kBurst;
   // With no packet for the first of these, the worker naps between polls; after the second, for
   // longer. A nap is the most that it can add to a packet's delay. A doorbell ends it.
   static constexpr Duration kSpinTime = std::chrono::microseconds(500);
@@ -46,6 +47,7 @@ class PollLoop final : public Loop {
   const Interface& interface_;
   const std::atomic<bool>& link_up_;
   Queue queue_;
+  Backlog backlog_;
   Reassembler reassembler_;
   TransmitQueue transmit_;
   IpHost host_;

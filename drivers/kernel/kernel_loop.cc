@@ -7,6 +7,7 @@ namespace tocsin::drivers::kernel {
 KernelLoop::KernelLoop(const WorkerContext& context, const Sockets& sockets,
                        std::unique_ptr<Transport> transport)
     : context_(context),
+      sockets_(sockets),
       transport_(std::move(transport)),
       output_(sockets, *transport_, context.counters),
       worker_(context.index, context.settings, context.fabric, output_) {}
@@ -19,11 +20,11 @@ bool KernelLoop::work() {
   Transport::Received media = transport_->receive(engine::Port::kMedia, burst);
   for (int bursts = 1; floor.count != 0 && !media.drained && bursts < kMaxBurstsBeforeFloor;
        ++bursts) {
-    worker_.step(now(), burst.first(media.count));
+    worker_.step(now(), burst.first(media.count), load_after(media));
     media = transport_->receive(engine::Port::kMedia, burst);
   }
   std::copy_n(floor_.begin(), floor.count, packets_.begin() + media.count);
-  worker_.step(now(), std::span(packets_).first(media.count + floor.count));
+  worker_.step(now(), std::span(packets_).first(media.count + floor.count), load_after(media));
   return !floor.drained || !media.drained;
 }
 

@@ -20,7 +20,12 @@ class KernelLoop final : public Loop {
   void rest() override;
 
  private:
+  engine::Load load_after(const Transport::Received& media) const {
+    return media.drained ? engine::Load::kBearable : sockets_.media_load();
+  }
+
   WorkerContext context_;
+  const Sockets& sockets_;
   std::unique_ptr<Transport> transport_;
   SendBatch output_;
   engine::Worker worker_;

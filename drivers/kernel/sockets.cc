@@ -161,6 +161,16 @@ bool Sockets::buffers_capped() const {
   });
 }
 
+engine::Load Sockets::media_load() const {
+  for (const Socket& socket : sockets_[raw(engine::Port::kMedia)]) {
+    if (!socket.descriptor) continue;
+    const auto memory = memory_of(socket);
+    if (memory[SK_MEMINFO_RMEM_ALLOC] > memory[SK_MEMINFO_RCVBUF] / 2)
+      return engine::Load::kOverloaded;
+  }
+  return engine::Load::kBearable;
+}
+
 std::uint64_t Sockets::overflows() const {
   std::uint64_t total = 0;
   for (const auto& of_port : sockets_) {

@@ -35,6 +35,8 @@ class Sockets {
   }
   // Whether the kernel granted less than kBufferSize.
   bool buffers_capped() const;
+  // Overloaded while a media socket is more than half full.
+  engine::Load media_load() const;
   // Datagrams that the kernel discarded because the worker was behind. Any thread may ask.
   std::uint64_t overflows() const;
 

@@ -49,6 +49,7 @@ void Call::remove_participant(SessionId session) {
   if (participant->answered) --answered_;
   // Its turn ends while it can still be named, and it hears nothing of what follows.
   participant->leaving = true;
+  delivery_.refresh(*participant);
   floor_.arbiter().leave(context_.now, session);
   delivery_.remove(*participant);
   roster_.erase(session);
@@ -76,6 +77,29 @@ CallInspected Call::inspect() const {
     inspected.paths.emplace_back(session, delivery_.path_of(participant));
   }
   return inspected;
+}
+
+void Call::on_media(const Session& from, SessionId id, Stream stream, Bytes rtp) {
+  if (const std::optional<std::uint8_t> seat = floor_.arbiter().admit_media(context_.now, id)) {
+    delivery_.forward(from, *seat, stream, rtp);
+  } else {
+    context_.counters.add(Counter::kNotFloorHolder);
+  }
+}
+
+void Call::offer_shortcut(const Session& from, Stream stream, std::uint8_t payload_type) {
+  for (const floor::Holder& holder : floor_.arbiter().holders()) {
+    if (holder.request.from != from.spec->id) continue;
+    Shortcut shortcut{.source = from.legs[stream].to,
+                      .payload_type = payload_type,
+                      .stream = stream,
+                      .seat = holder.seat,
+                      .good_until = from.report_heard_after,
+                      .last_used = context_.now};
+    if (delivery_.complete(shortcut, from.spec->streams[stream].payloads)) {
+      context_.shortcuts.open(*this, shortcut);
+    }
+  }
 }
 
 void Call::on_floor_message(SessionId from, Ssrc ssrc, const wire::FloorMessage& message) {

@@ -20,12 +20,13 @@ class Call {
   Delivery& delivery() { return delivery_; }
   CallInspected inspect() const;
 
-  void on_media(const Session& from, SessionId id, Stream stream, Bytes rtp) {
-    if (const std::optional<std::uint8_t> seat = floor_.arbiter().admit_media(context_.now, id)) {
-      delivery_.forward(from, *seat, stream, rtp);
-    } else {
-      context_.counters.add(Counter::kNotFloorHolder);
-    }
+  void on_media(const Session& from, SessionId id, Stream stream, Bytes rtp);
+  // Opens one for packets like this, if they are forwarded and need no care.
+  void offer_shortcut(const Session& from, Stream stream, std::uint8_t payload_type);
+  // Catches up with media that took a shortcut.
+  void note_media(Time when, std::uint8_t seat) {
+    floor_.arbiter().note_media(when, seat);
+    delivery_.note_past_activity(when);
   }
   void on_floor_message(SessionId from, Ssrc ssrc, const wire::FloorMessage& message);
   void on_acknowledge(SessionId from, std::uint16_t reason_code);
@@ -39,6 +40,7 @@ class Call {
 
   // The time of the worker's timer entry for this call.
   Time scheduled = kNever;
+  Shortcuts::Places shortcuts;
 
  private:
   Participant* find(SessionId session);

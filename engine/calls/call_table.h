@@ -12,21 +12,33 @@ class CallTable {
   void put(const std::shared_ptr<const CallSpec>& spec) {
     std::unique_ptr<Call>& call = calls_[spec->id];
     if (call) {
+      context_.shortcuts.close(*call);
       call->set_spec(spec);
     } else {
       call = std::make_unique<Call>(context_, spec);
+      context_.shortcuts.make_room_for(calls_.size());
     }
     schedule(*call);
   }
 
   void remove(CallId id) {
-    if (const auto entry = calls_.extract(id)) entry.mapped()->delivery().unmap_all();
+    with(id, [](Call& call) { call.delivery().unmap_all(); });
+    calls_.erase(id);
   }
 
   // The only way to a call, because whatever is done to one may start a timer. False if this
   // worker has no such call.
   template <typename Action>
   bool with(CallId id, Action action) {
+    return with_unchanged(id, [&](Call& call) {
+      context_.shortcuts.close(call);
+      action(call);
+    });
+  }
+
+  // For media, which changes no leg and no seat, and so leaves the call's shortcuts open.
+  template <typename Action>
+  bool with_unchanged(CallId id, Action action) {
     const auto found = calls_.find(id);
     if (found == calls_.end()) return false;
     Call& call = *found->second;

@@ -39,8 +39,9 @@ Delivery::Delivery(Context& context, const std::shared_ptr<const CallSpec>& call
 
 void Delivery::forward(const Session& talker, std::uint8_t seat, Stream stream, Bytes rtp) {
   Counters& counters = context_.counters;
-  counters.add(Counter::kMediaPackets);
   subchannels_.note_activity();
+  if (context_.load == Load::kOverloaded && !urgent_) return counters.add(Counter::kOverload);
+  counters.add(Counter::kMediaPackets);
   Renumbering packet(rtp, talker.spec->streams[stream].payloads, protected_media_);
 
   // Bearers first: one copy there serves many.
@@ -84,14 +85,34 @@ void Delivery::forward_past_bearers(const Session& talker, std::uint8_t seat, St
   }
 }
 
+bool Delivery::complete(Shortcut& shortcut, const PayloadMap& sender) {
+  const std::uint8_t type = shortcut.payload_type;
+  const Stream stream = shortcut.stream;
+  const auto takes_as_it_is = [&, codec = sender.codec_of(type)](const PayloadMap& listener) {
+    return listener.translate(type, codec) == type;
+  };
+  shortcut.dscp = dscp_[stream];
+  shortcut.urgent = urgent_;
+  if (subchannels_.carry(stream)) {
+    if (!takes_as_it_is(call_->payloads[stream])) return false;
+    shortcut.subchannels = &subchannels_;
+  }
+  for (const Fanout::Lane& lane : fanouts_[stream].lanes()) {
+    if (lane.legs.empty()) continue;
+    if (shortcut.legs != nullptr || lane.selective != 0 || !takes_as_it_is(lane.payloads))
+      return false;
+    shortcut.legs = lane.legs.data();
+    shortcut.leg_count = static_cast<std::uint32_t>(lane.legs.size());
+  }
+  return true;
+}
+
 void Delivery::announce(const wire::AppMessage& message, std::optional<SessionId> except) {
   subchannels_.note_activity();
   subchannels_.send_control(message);
-  for (const auto& [id, participant] : roster_) {
-    const bool by_multicast = (participant.settled & subchannels_.carrying(Stream::kControl)) != 0;
-    if (by_multicast || id == except || participant.leaving) continue;
-    context_.messenger.to_session(*participant.session, participant.slot, message.bytes());
-  }
+  const auto excepted = except ? roster_.find(*except) : roster_.end();
+  mailing_list_.send(context_.messenger, message.bytes(),
+                     excepted == roster_.end() ? nullptr : &excepted->second);
 }
 
 void Delivery::refresh(Participant& participant) {
@@ -108,12 +129,20 @@ void Delivery::refresh(Participant& participant) {
       fanouts_[stream].remove(participant.places[stream]);
     }
   }
+  const bool told_by_multicast =
+      (participant.settled & subchannels_.carrying(Stream::kControl)) != 0;
+  if (session.reaches(Stream::kControl) && !told_by_multicast && !participant.leaving) {
+    mailing_list_.put(participant);
+  } else {
+    mailing_list_.remove(participant);
+  }
   credit(participant, participant.receiving != 0 ? participant.settled & carrying_media() : 0);
 }
 
 void Delivery::remove(Participant& participant) {
   participant.receiving = 0;
   refresh(participant);
+  mailing_list_.remove(participant);
 }
 
 void Delivery::set_listening(Participant& participant, SubchannelSet subchannels) {
@@ -135,9 +164,9 @@ Path Delivery::path_of(const Participant& participant) const {
 
 void Delivery::configure() {
   const Dscp& marks = context_.settings.dscp;
-  const bool urgent = call_->floor.urgency != floor::Urgency::kNormal;
-  dscp_[Stream::kAudio] = urgent ? marks.emergency : marks.audio;
-  dscp_[Stream::kVideo] = urgent ? marks.emergency : marks.video;
+  urgent_ = call_->floor.urgency != floor::Urgency::kNormal;
+  dscp_[Stream::kAudio] = urgent_ ? marks.emergency : marks.audio;
+  dscp_[Stream::kVideo] = urgent_ ? marks.emergency : marks.video;
   protected_media_ = call_->protected_media;
 }
 

@@ -3,7 +3,7 @@
 // listener for a whole overlap, and resumes the moment that none does.
 #pragma once
 
-#include "engine/calls/participant.h"
+#include "engine/calls/mailing_list.h"
 #include "engine/mbms/subchannels.h"
 
 namespace tocsin::engine {
@@ -14,6 +14,9 @@ class Delivery {
   Delivery(Context& context, const std::shared_ptr<const CallSpec>& call, Roster& roster);
 
   void forward(const Session& talker, std::uint8_t seat, Stream stream, Bytes rtp);
+  // Fills in where its packets go. False if listeners differ in what they must get.
+  bool complete(Shortcut& shortcut, const PayloadMap& sender);
+  void note_past_activity(Time when) { subchannels_.note_past_activity(when); }
   // Sends a message to everyone but `except`, once on each subchannel and by unicast to the rest.
   void announce(const wire::AppMessage& message, std::optional<SessionId> except);
 
@@ -43,8 +46,10 @@ class Delivery {
   Context& context_;
   ByMediaStream<std::uint8_t> dscp_{};
   bool protected_media_ = false;
+  bool urgent_ = false;
   Subchannels subchannels_;
   ByMediaStream<Fanout> fanouts_;
+  MailingList mailing_list_;
   Deadlines<SessionId> overlaps_;
   const std::shared_ptr<const CallSpec>& call_;
   Roster& roster_;

@@ -95,6 +95,7 @@ void FloorServer::seated(const floor::Holder& holder) {
   context_.counters.add(Counter::kFloorGrants);
   Participant& talker = roster_.at(holder.request.from);
   if (talker.session->talking_in != talker.slot || talker.session->calls.size() > 1) {
+    context_.shortcuts.close(*talker.session);
     talker.session->talking_in = talker.slot;
     context_.outbox.broadcast(TalkingIn{talker.id(), talker.slot});
   }

@@ -22,6 +22,7 @@ struct Participant {
   Time settles_at = kNever;
   std::optional<std::uint8_t> counted_on;  // the subchannel that is credited with it
   ByMediaStream<Fanout::Place> places{};
+  std::uint32_t mailing_place = Fanout::Place::kAbsent;
 
   SessionId id() const { return session->spec->id; }
 };

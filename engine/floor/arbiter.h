@@ -84,6 +84,14 @@ class Arbiter {
     return holder->seat;
   }
 
+  // Restarts T1 for a packet that the holder of this seat sent earlier, without being asked about.
+  void note_media(Time when, std::uint8_t seat) {
+    for (Holder& holder : holders_) {
+      if (holder.seat != seat) continue;
+      holder.end_of_media = std::max(holder.end_of_media, when + timers_.end_of_media);
+    }
+  }
+
   void expire(Time now);
   // No timer runs out before this, though none may run out then either.
   Time next_deadline() const { return deadline_; }

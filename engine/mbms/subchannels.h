@@ -34,17 +34,32 @@ class Subchannels {
     last_activity_ = context_.now;
     if (conversation_over_) resume_conversation();
   }
+  void note_past_activity(Time when) { last_activity_ = std::max(last_activity_, when); }
+
+  // The three steps by which all that send_media reads comes into the cache. Each needs the last.
+  [[gnu::always_inline]] void prefetch_self() const { prefetch(this, kCacheLineSize); }
+  [[gnu::always_inline]] void prefetch_legs(Stream stream) const {
+    for (const Subchannel& subchannel : subchannels_) {
+      prefetch(&subchannel);
+      prefetch(&subchannel.legs[stream], sizeof(BearerLeg));
+    }
+  }
+  [[gnu::always_inline]] void prefetch_meters() const {
+    for (const Subchannel& subchannel : subchannels_)
+      prefetch(subchannel.meter, sizeof(SubchannelMeter));
+  }
 
   void expire();
   Time next_deadline() const { return deadline_; }
 
  private:
-  struct Subchannel {
-    ByStream<BearerLeg> legs;
+  // All that an audio packet needs is in the first two cache lines.
+  struct alignas(kCacheLineSize) Subchannel {
     Policer policer;
     std::uint8_t place = 0;
     std::uint32_t listeners = 0;
     SubchannelMeter* meter = nullptr;  // the spec's, one pointer closer
+    ByStream<BearerLeg> legs;
     std::shared_ptr<const SubchannelSpec> spec;
     Time mapped_at{};
     Time map_due{};
@@ -58,11 +73,11 @@ class Subchannels {
 
   Context& context_;
   ByStream<SubchannelSet> carrying_{};
+  std::vector<Subchannel> subchannels_;
   SubchannelSet mapped_ = 0;
   Time last_activity_{};
   bool conversation_over_ = false;
   Time deadline_ = kNever;
-  std::vector<Subchannel> subchannels_;
   const std::shared_ptr<const CallSpec>& call_;
 };
 

@@ -25,6 +25,12 @@ inline std::uint16_t sum(Bytes bytes) {
     std::memcpy(&word, &bytes[at], 8);
     total += (word >> 32) + (word & 0xffffffff);
   }
+  if (at + 4 <= bytes.size()) {
+    std::uint32_t word;
+    std::memcpy(&word, &bytes[at], 4);
+    total += word;
+    at += 4;
+  }
   for (; at < bytes.size(); ++at) total += std::uint64_t{bytes[at]} << (at % 2 * 8);
   return fold(total);
 }

@@ -12,18 +12,29 @@ std::uint64_t pseudo_header_sum(const UdpFlow& flow, std::size_t udp_size) {
          big_endian(kUdpProtocol) + big_endian(udp_size);
 }
 
-void write_ipv4(const UdpFlow& flow, std::uint8_t dscp, std::size_t udp_size, std::uint8_t* out) {
-  out[0] = 0x45;
-  out[1] = static_cast<std::uint8_t>(dscp << 2);
-  store16(out + 2, kIpv4HeaderSize + udp_size);
-  store32(out + 4, 0x4000);  // Don't Fragment, so the id may stay zero (RFC 6864)
-  out[8] = kHopLimit;
-  out[9] = kUdpProtocol;
-  store16(out + 10, 0);
-  std::memcpy(out + 12, &flow.source.ip.mapped()[12], 4);
-  std::memcpy(out + 16, &flow.destination.ip.mapped()[12], 4);
-  const std::uint16_t checksum = finish_checksum(sum({out, kIpv4HeaderSize}));
-  std::memcpy(out + 10, &checksum, 2);
+void put(std::uint8_t* at, auto value) { std::memcpy(at, &value, sizeof value); }
+
+// Returns the sum of the addresses. Sums are made from values, since reading back bytes that have
+// just been written stalls the processor.
+std::uint64_t write_ipv4(const UdpFlow& flow, std::uint32_t dscp, std::size_t udp_size,
+                         std::uint8_t* out) {
+  std::uint32_t source;
+  std::uint32_t destination;
+  std::memcpy(&source, &flow.source.ip.mapped()[12], 4);
+  std::memcpy(&destination, &flow.destination.ip.mapped()[12], 4);
+  const std::uint64_t addresses = std::uint64_t{source} + destination;
+  const std::uint32_t first = __builtin_bswap32(
+      0x45U << 24 | dscp << 18 | static_cast<std::uint32_t>(kIpv4HeaderSize + udp_size));
+  constexpr std::uint32_t kSecond =
+      __builtin_bswap32(0x4000);  // Don't Fragment, so the id may stay zero (RFC 6864)
+  constexpr std::uint16_t kThird = big_endian(kHopLimit << 8 | kUdpProtocol);
+  put(out, first);
+  put(out + 4, kSecond);
+  put(out + 8, kThird);
+  put(out + 10, finish_checksum(addresses + first + kSecond + kThird));
+  put(out + 12, source);
+  put(out + 16, destination);
+  return addresses;
 }
 
 void write_ipv6(const UdpFlow& flow, std::uint8_t dscp, std::size_t udp_size, std::uint8_t* out) {
@@ -64,21 +75,27 @@ std::optional<UdpPacket> parse_ipv6(Bytes packet) {
 
 }  // namespace
 
-void write_ip_udp_header(const UdpFlow& flow, std::uint8_t dscp, std::size_t payload_size,
-                         std::uint16_t payload_sum, std::uint8_t* out) {
+std::uint16_t write_ip_udp_header(const UdpFlow& flow, std::uint8_t dscp, std::size_t payload_size,
+                                  std::uint16_t payload_sum, std::uint8_t* out) {
   const std::size_t udp_size = kUdpHeaderSize + payload_size;
+  const std::uint64_t source = big_endian(flow.source.port);
+  const std::uint64_t destination = big_endian(flow.destination.port);
+  const std::uint64_t size = big_endian(udp_size);
+  std::uint64_t pseudo_sum = 0;
+  std::uint64_t ip_sum = 0;  // an IPv4 header's checksum makes it so
   if (flow.destination.ip.is_v4()) {
-    write_ipv4(flow, dscp, udp_size, out);
+    pseudo_sum = write_ipv4(flow, dscp, udp_size, out) + big_endian(kUdpProtocol) + size;
+    out += kIpv4HeaderSize;
   } else {
     write_ipv6(flow, dscp, udp_size, out);
+    pseudo_sum = pseudo_header_sum(flow, udp_size);
+    ip_sum = sum({out, kIpv6HeaderSize});
+    out += kIpv6HeaderSize;
   }
-  std::uint8_t* udp = out + flow.header_size() - kUdpHeaderSize;
-  store16(udp, flow.source.port);
-  store16(udp + 2, flow.destination.port);
-  store16(udp + 4, udp_size);
-  const std::uint16_t checksum =
-      finish_udp_checksum(pseudo_header_sum(flow, udp_size) + sum({udp, 6}) + payload_sum);
-  std::memcpy(udp + 6, &checksum, 2);
+  const std::uint64_t udp_sum = source + destination + size + payload_sum;
+  const std::uint64_t checksum = finish_udp_checksum(pseudo_sum + udp_sum);
+  put(out, source | destination << 16 | size << 32 | checksum << 48);
+  return fold(ip_sum + udp_sum + checksum);
 }
 
 std::optional<UdpPacket> parse_ip_udp(Bytes packet, Checksums checksums) {

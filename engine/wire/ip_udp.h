@@ -26,8 +26,9 @@ struct UdpFlow {
 };
 
 // Writes flow.header_size() octets, checksums included, for a payload whose wire::sum is given.
-void write_ip_udp_header(const UdpFlow& flow, std::uint8_t dscp, std::size_t payload_size,
-                         std::uint16_t payload_sum, std::uint8_t* out);
+// Returns the wire::sum of headers and payload together, which a tunnel's checksum needs.
+std::uint16_t write_ip_udp_header(const UdpFlow& flow, std::uint8_t dscp, std::size_t payload_size,
+                                  std::uint16_t payload_sum, std::uint8_t* out);
 
 struct UdpPacket {
   UdpFlow flow;

@@ -195,6 +195,16 @@ TEST_P(Transport, WorksOffABacklogLargerThanItsBuffersInOrder) {
   EXPECT_EQ(sockets.overflows(), 0);
 }
 
+TEST_P(Transport, CallsItOverloadBeforeTheKernelDropsAnything) {
+  const UdpSocket talker({client_v4()});
+  EXPECT_EQ(sockets.media_load(), engine::Load::kBearable);
+  for (int sent = 0; sent < 20000 && sockets.media_load() == engine::Load::kBearable; ++sent) {
+    talker.send(server_port(client_v4()), rtp_packet(1));
+  }
+  EXPECT_EQ(sockets.media_load(), engine::Load::kOverloaded);
+  EXPECT_EQ(sockets.overflows(), 0);
+}
+
 // Stands for a kernel that finishes sends in any order, and has room for only some.
 class CongestedTransport final : public drivers::kernel::Transport {
  public:
