@@ -4,6 +4,7 @@ add_library(tocsin_engine STATIC
   calls/call.cc
   calls/delivery.cc
   calls/fanout.cc
+  calls/floor_messages.cc
   calls/floor_server.cc
   calls/mailing_list.cc
   calls/shortcuts.cc
@@ -14,10 +15,14 @@ add_library(tocsin_engine STATIC
   ingress.cc
   ingress_control.cc
   ingress_ice.cc
+  ingress_trunk.cc
   io.cc
   mbms/subchannels.cc
   messenger.cc
   outbox.cc
+  peers/floor_relay.cc
+  peers/floor_visitors.cc
+  peers/trunks.cc
   sessions/connector.cc
   sessions/directory.cc
   sessions/srtcp_context.cc
@@ -31,6 +36,7 @@ add_library(tocsin_engine STATIC
   wire/stun.cc
   wire/subchannel_control.cc
   wire/tmgi.cc
+  wire/trunk.cc
   worker.cc)
 target_link_libraries(tocsin_engine
   PUBLIC absl::flat_hash_map absl::inlined_vector absl::node_hash_map absl::strings

@@ -41,10 +41,36 @@ struct RemoveParticipant {
   std::optional<wire::DisconnectCause> cause;
 };
 
+// Joins a call to a peer server, whose session has been put.
+struct PutTrunk {
+  CallId call;
+  WorkerIndex worker = 0;  // the call's
+  SessionId peer;
+  std::optional<CallId> host_call;  // the peer's number for the call, if the peer controls it
+  bool has_participants = false;
+  // Patterns of the users who may ask for the floor on the peer's word alone. Others need SetGuest.
+  std::shared_ptr<const std::vector<std::string>> vouches_for;
+};
+
+struct RemoveTrunk {
+  CallId call;
+  SessionId peer;
+  std::optional<CallId> host_call;
+};
+
 // To the call's worker.
 
 struct PutCall {
   std::shared_ptr<const CallSpec> spec;
+  bool restored = false;  // it ran before a restart, so someone may be talking
+};
+
+// The most that a peer's user may do on the floor, or that it may no longer take part.
+struct SetGuest {
+  CallId call;
+  SessionId peer;
+  std::shared_ptr<const ParticipantSpec> guest;
+  bool present = true;
 };
 
 // Silences the call at once. RemoveParticipant follows for each of its participants.
@@ -54,7 +80,8 @@ struct RemoveCall {
 
 struct RevokeFloor {
   CallId call;
-  std::optional<SessionId> holder;  // every holder, when absent
+  std::optional<SessionId> holder;             // every holder, when this and the next are absent
+  std::shared_ptr<const std::string> visitor;  // a peer's user
 };
 
 // Maps the call to a bearer, at a place among its subchannels that is free.
@@ -92,13 +119,19 @@ struct SendOnBearer {
   std::vector<std::uint8_t> message;
 };
 
+// Shows a peer that the media path from here works.
+struct SendKeepAlive {
+  SessionId peer;
+};
+
 // Answered by BarrierPassed once every earlier command has taken effect.
 struct Barrier {
   std::uint64_t number = 0;
 };
 
-using Command = std::variant<Barrier, PutSession, RemoveSession, PutParticipant, RemoveParticipant,
-                             PutCall, RemoveCall, RevokeFloor, AddSubchannel, RemoveSubchannel,
-                             SetListening, InspectCall, SendOnBearer>;
+using Command =
+    std::variant<Barrier, PutSession, RemoveSession, PutParticipant, RemoveParticipant, PutCall,
+                 RemoveCall, RevokeFloor, AddSubchannel, RemoveSubchannel, SetListening,
+                 InspectCall, SendOnBearer, PutTrunk, RemoveTrunk, SetGuest, SendKeepAlive>;
 
 }  // namespace tocsin::engine

@@ -14,6 +14,8 @@ std::string_view name_of(Counter counter) {
       return "unicast_copies";
     case Counter::kMulticastCopies:
       return "multicast_copies";
+    case Counter::kPeerCopies:
+      return "peer_copies";
     case Counter::kControlMessagesReceived:
       return "control_messages_received";
     case Counter::kControlMessagesSent:

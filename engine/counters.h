@@ -13,6 +13,7 @@ enum class Counter : std::uint8_t {
   kMediaPackets,
   kUnicastCopies,
   kMulticastCopies,
+  kPeerCopies,
   kControlMessagesReceived,
   kControlMessagesSent,
   kIceChecks,

@@ -34,6 +34,7 @@ struct ConnectFailed {
 struct FloorChanged {
   CallId call;
   std::vector<SessionId> holders;
+  std::vector<std::string> visitors;  // other servers' users who hold it
 };
 
 // T4 has run out. Raised again each time that it does.

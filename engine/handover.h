@@ -22,6 +22,12 @@ struct ControlForCall {
   Slot slot;
 };
 
+// Followed by a peer's trunk packet, in the clear.
+struct TrunkForCall {
+  CallId call;
+  SessionId session;  // the peer's
+};
+
 // Followed by an SRTCP packet, for the worker that keeps its key's replay windows.
 struct ProtectedForKey {
   SessionId session;
@@ -49,8 +55,8 @@ struct TalkingIn {
   Slot slot;
 };
 
-using Handover =
-    std::variant<MediaForCall, ControlForCall, ProtectedForKey, PathProved, SsrcLearned, TalkingIn>;
+using Handover = std::variant<MediaForCall, ControlForCall, TrunkForCall, ProtectedForKey,
+                              PathProved, SsrcLearned, TalkingIn>;
 static_assert(std::is_trivially_copyable_v<Handover>);
 
 }  // namespace tocsin::engine

@@ -10,6 +10,10 @@ enum class SessionId : std::uint64_t {};
 enum class CallId : std::uint64_t {};
 enum class Ssrc : std::uint32_t {};
 
+// A peer server has a session too, numbered above all clients'. One of its own sessions is known
+// here, as a visitor, by the sum of the two numbers.
+inline constexpr std::uint64_t kMaxSessionId = (std::uint64_t{1} << 48) - 1;
+
 // The services that have a media plane.
 enum class Service : std::uint8_t { kMcptt, kMcvideo };
 
@@ -26,5 +30,11 @@ template <typename Enum>
 constexpr std::underlying_type_t<Enum> raw(Enum value) {
   return static_cast<std::underlying_type_t<Enum>>(value);
 }
+
+constexpr SessionId peer_session(std::uint16_t number) {
+  return SessionId{(kMaxSessionId + 1) * number};
+}
+constexpr SessionId peer_of(SessionId visitor) { return SessionId{raw(visitor) & ~kMaxSessionId}; }
+constexpr bool is_visitor(SessionId id) { return raw(id) > kMaxSessionId; }
 
 }  // namespace tocsin

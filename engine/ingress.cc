@@ -84,6 +84,7 @@ void Ingress::take_over(const Handover& handover, Bytes packet) {
       Overloaded{
           [&](const MediaForCall& media) { deliver_media(*session, media, packet); },
           [&](const ControlForCall& control) { deliver_message(control, packet); },
+          [&](const TrunkForCall& routed) { deliver_from_peer(routed, packet); },
           [&](const ProtectedForKey& sealed) { open_protected(*session, sealed.source, packet); },
           [&](const PathProved& proof) { directory_.prove(proof); },
           [&](const SsrcLearned& news) { directory_.learn(news); },
@@ -120,6 +121,7 @@ void Ingress::receive_rtp(const Packet& packet) {
   const std::optional<Stream> stream = stream_of(*session, packet);
   if (!stream) return drop(Counter::kUnknownSource);
   note_heard(*session);
+  if (session->spec->is_peer) return route_from_peer(*session, packet.bytes);
   if (!session->spec->streams[*stream].client_sends) return drop(Counter::kStreamInactive);
   const Membership* membership = session->running_call(session->talking_in);
   if (membership == nullptr) return drop(Counter::kNotInCall);

@@ -14,6 +14,8 @@ class Ingress {
 
   void receive(std::span<const Packet> packets);
   void take_over(const Handover& handover, Bytes packet);
+  void put_trunk(const PutTrunk& command);
+  void remove_trunk(const RemoveTrunk& command);
 
  private:
   void drop(Counter reason) { context_.counters.add(reason); }
@@ -42,11 +44,17 @@ class Ingress {
   void route_message(const Session& session, const wire::AppPacket& app, Bytes message);
   void deliver_message(const ControlForCall& control, Bytes message);
 
+  // ingress_trunk.cc
+  void route_from_peer(const Session& peer, Bytes datagram);
+  void deliver_from_peer(const TrunkForCall& routed, Bytes datagram);
+
   WorkerIndex self_;
   Context& context_;
   Directory& directory_;
   CallTable& calls_;
   wire::SrtcpCipher cipher_;
+  // By the peer, the controlling server's number for the call, and whether that server is this one.
+  absl::flat_hash_map<std::tuple<SessionId, CallId, bool>, Membership> trunks_;
 };
 
 }  // namespace tocsin::engine

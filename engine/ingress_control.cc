@@ -52,10 +52,13 @@ void Ingress::open_protected(Session& session, const Endpoint& source, Bytes srt
   std::array<std::uint8_t, kMaxPacketSize> buffer;
   const auto opened = cipher_.unprotect(key->session_key(), srtcp, buffer);
   if (!opened) return drop(Counter::kSrtcpUnauthenticated);
-  if (!begins_with_client_message(opened->rtcp)) return drop(Counter::kUnknownMessage);
   const Ssrc ssrc = wire::rtcp_ssrc(srtcp);
+  const bool is_peer = session.spec->is_peer;
+  if (is_peer ? ssrc != session.spec->uplink_ssrc : !begins_with_client_message(opened->rtcp))
+    return drop(Counter::kUnknownMessage);
   if (!key->accept(ssrc, opened->index)) return drop(Counter::kSrtcpReplayed);
   context_.outbox.report(KeyReceived{key, ssrc, opened->index});
+  if (is_peer) return route_from_peer(session, opened->rtcp);
 
   if (!prove(session, Stream::kControl, source, session.nominated_priority[Stream::kControl]))
     return;
@@ -69,6 +72,7 @@ void Ingress::open_protected(Session& session, const Endpoint& source, Bytes srt
 }
 
 void Ingress::route_messages(const Session& session, Bytes datagram) {
+  if (session.spec->is_peer) return route_from_peer(session, datagram);
   while (!datagram.empty()) {
     const std::optional<Bytes> message = wire::take_rtcp_packet(datagram);
     const auto app = message ? wire::parse_app_packet(*message) : std::nullopt;

@@ -63,11 +63,14 @@ struct SessionSpec {
   Ssrc downlink_ssrc{};
   std::shared_ptr<SrtcpContext> key;  // protects control messages, if set
   Duration heard_interval{};          // raise SessionHeard at most this often; zero for never
+  // A peer server. It sends trunk packets, and only from the addresses given here.
+  bool is_peer = false;
 };
 
 struct ParticipantSpec {
   std::string user;
   floor::Rights rights;
+  std::string alias;  // the functional alias that it talks under
 };
 
 struct CallSpec {
@@ -81,6 +84,7 @@ struct CallSpec {
   bool protected_media = false;        // end-to-end SRTP: not even the payload type may change
   bool manual_reception = false;       // MCVideo: a stream flows only to those who ask for it
   ByMediaStream<PayloadMap> payloads;  // the numbering on subchannels
+  bool relayed = false;                // another server controls it
 };
 
 // The way to one UDP port of a bearer's multicast group.
@@ -112,6 +116,8 @@ struct SubchannelSpec {
   std::shared_ptr<SrtcpContext> floor_key;     // the MuSiK
   std::shared_ptr<SrtcpContext> map_key;       // the MSCCK
   std::shared_ptr<SubchannelMeter> meter = std::make_shared<SubchannelMeter>();
+  // Another server sends on it. This one only spares its listeners their unicast copies.
+  bool remote = false;
 };
 
 }  // namespace tocsin::engine

@@ -83,7 +83,7 @@ class Worker::Parts {
 
   void obey(const Barrier& barrier) { outbox_.raise(BarrierPassed{barrier.number}); }
   void obey(const PutSession& command) { directory_.put(command.spec); }
-  void obey(const PutCall& command) { calls_.put(command.spec); }
+  void obey(const PutCall& command) { calls_.put(command); }
   void obey(const RemoveCall& command) { calls_.remove(command.call); }
 
   void obey(const RemoveSession& command) {
@@ -116,7 +116,7 @@ class Worker::Parts {
   }
 
   void obey(const RevokeFloor& command) {
-    calls_.with(command.call, [&](Call& call) { call.revoke(command.holder); });
+    calls_.with(command.call, [&](Call& call) { call.revoke(command); });
   }
 
   void obey(const AddSubchannel& command) {
@@ -137,6 +137,30 @@ class Worker::Parts {
 
   void obey(const InspectCall& command) {
     calls_.with(command.call, [&](Call& call) { outbox_.raise(call.inspect()); });
+  }
+
+  void obey(const PutTrunk& command) {
+    const Session* peer = directory_.find(command.peer);
+    if (peer == nullptr) return;
+    ingress_.put_trunk(command);
+    calls_.with(command.call, [&](Call& call) { call.put_trunk(*peer, command); });
+  }
+
+  void obey(const RemoveTrunk& command) {
+    ingress_.remove_trunk(command);
+    calls_.with(command.call, [&](Call& call) { call.remove_trunk(command.peer); });
+  }
+
+  void obey(const SetGuest& command) {
+    calls_.with(command.call, [&](Call& call) { call.set_guest(command); });
+  }
+
+  // RTP with no payload (RFC 6263).
+  void obey(const SendKeepAlive& command) {
+    static constexpr std::array<std::uint8_t, wire::kRtpHeaderSize> kHeader{0x80};
+    if (const Session* peer = directory_.find(command.peer))
+      context_.output.send({kHeader, Port::kMedia, settings_.dscp.control},
+                           {&peer->legs[Stream::kAudio], 1});
   }
 
   void obey(const SendOnBearer& command) {

@@ -1,12 +1,20 @@
 #include "engine/calls/call.h"
 
+#include "engine/wire/rtp.h"
+
 namespace tocsin::engine {
 
-Call::Call(Context& context, std::shared_ptr<const CallSpec> spec)
+Call::Call(Context& context, const PutCall& command)
     : context_(context),
-      spec_(std::move(spec)),
+      spec_(command.spec),
       delivery_(context, spec_, roster_),
-      floor_(context, spec_, roster_, delivery_) {}
+      floor_(context, spec_, roster_, delivery_) {
+  if (spec_->relayed) {
+    relay_ = std::make_unique<FloorRelay>(context, spec_, roster_, delivery_);
+  } else if (command.restored) {
+    floor_.begin_recovery();
+  }
+}
 
 void Call::set_spec(std::shared_ptr<const CallSpec> spec) {
   spec_ = std::move(spec);
@@ -25,15 +33,17 @@ void Call::put_participant(Session& session, const PutParticipant& command) {
   if (is_new) {
     participant.session = &session;
     participant.slot = command.slot;
-    floor_.join(participant);
+    participant.receiving = spec_->manual_reception ? 0 : kAllSeats;
+    floor_.arbiter().join();
     delivery_.refresh(participant);
     if (command.connect) {
       context_.connector.connect(context_.now, session, command.slot, spec_);
     } else {
       mark_answered(participant);
     }
-    if (!command.implicit_request) floor_.tell_state(command.session);
+    if (!command.implicit_request) tell_state(participant);
   }
+  if (command.implicit_request && relay_) return relay_->request_implicitly(participant);
   if (command.implicit_request && implicit_request_.value_or(command.session) != command.session) {
     floor_.request_implicitly(participant);  // one waits already, so this one has a listener
   } else if (command.implicit_request) {
@@ -50,6 +60,7 @@ void Call::remove_participant(SessionId session) {
   // Its turn ends while it can still be named, and it hears nothing of what follows.
   participant->leaving = true;
   delivery_.refresh(*participant);
+  if (relay_) relay_->leave(*participant);
   floor_.arbiter().leave(context_.now, session);
   delivery_.remove(*participant);
   roster_.erase(session);
@@ -63,12 +74,41 @@ void Call::set_listening(SessionId session, SubchannelSet subchannels) {
   if (Participant* participant = find(session)) delivery_.set_listening(*participant, subchannels);
 }
 
-void Call::revoke(std::optional<SessionId> holder) {
-  floor_.arbiter().revoke(context_.now, holder, wire::RevokeCause::kOther);
+void Call::revoke(const RevokeFloor& command) {
+  floor::Arbiter& arbiter = floor_.arbiter();
+  if (!command.visitor)
+    return arbiter.revoke(context_.now, command.holder, wire::RevokeCause::kOther);
+  for (const SessionId id : floor_.visitors_named(*command.visitor))
+    arbiter.revoke(context_.now, id, wire::RevokeCause::kOther);
+}
+
+void Call::put_trunk(const Session& peer, const PutTrunk& command) {
+  if (relay_) return relay_->connect(peer, *command.host_call);
+  floor_.put_trunk(peer, command);
+  try_implicit_request();
+}
+
+void Call::on_peer_media(SessionId peer, const wire::TrunkAddress& address, const Media& media) {
+  if (relay_) return relay_->on_media(address, media);
+  if (!floor_.trunks().has(peer)) return context_.counters.add(Counter::kNotInCall);
+  admit(SessionId{raw(peer) + raw(address.session)}, media);
+}
+
+void Call::on_peer_message(SessionId peer, const wire::TrunkMessage& head, Bytes floor_message) {
+  if (relay_ && head.kind == wire::TrunkMessage::Kind::kRecover) return relay_->recover();
+  const std::optional<wire::AppPacket> app = wire::parse_app_packet(floor_message);
+  const auto message = app ? wire::decode_floor_message(*app) : std::nullopt;
+  if (!message || floor_message.size() > wire::AppMessage::kMaxSize ||
+      message->service != spec_->service || is_from_client(*message) != head.address.upstream) {
+    return context_.counters.add(Counter::kUnknownMessage);
+  }
+  if (relay_) return relay_->on_message(head, floor_message, *message);
+  if (!floor_.trunks().has(peer)) return context_.counters.add(Counter::kNotInCall);
+  floor_.receive(SessionId{raw(peer) + raw(head.address.session)}, head, app->ssrc, *message);
 }
 
 CallInspected Call::inspect() const {
-  CallInspected inspected{.call = id(), .holders = floor_.holders()};
+  CallInspected inspected{id(), floor_.talkers().holders};
   for (const floor::Request& request : floor_.arbiter().queue()) {
     inspected.queue.push_back(request.from);
   }
@@ -80,14 +120,23 @@ CallInspected Call::inspect() const {
 }
 
 void Call::on_media(const Session& from, SessionId id, Stream stream, Bytes rtp) {
-  if (const std::optional<std::uint8_t> seat = floor_.arbiter().admit_media(context_.now, id)) {
-    delivery_.forward(from, *seat, stream, rtp);
-  } else {
-    context_.counters.add(Counter::kNotFloorHolder);
-  }
+  const Media media{stream, from.spec->streams[stream].payloads.codec_of(wire::payload_type(rtp)),
+                    rtp};
+  relay_ ? relay_->send_up(id, media) : admit(id, media);
+}
+
+void Call::admit(SessionId talker, const Media& media) {
+  const std::optional<std::uint8_t> seat = floor_.recovering() && !floor_.reclaim(talker)
+                                               ? std::nullopt
+                                               : floor_.arbiter().admit_media(context_.now, talker);
+  if (!seat) return context_.counters.add(Counter::kNotFloorHolder);
+  if (!floor_.trunks().empty())
+    floor_.trunks().forward(talker, *seat, media, delivery_.dscp(media.stream));
+  delivery_.forward(*seat, media);
 }
 
 void Call::offer_shortcut(const Session& from, Stream stream, std::uint8_t payload_type) {
+  if (!floor_.trunks().empty()) return;
   for (const floor::Holder& holder : floor_.arbiter().holders()) {
     if (holder.request.from != from.spec->id) continue;
     Shortcut shortcut{.source = from.legs[stream].to,
@@ -112,7 +161,8 @@ void Call::on_floor_message(SessionId from, Ssrc ssrc, const wire::FloorMessage&
       message.type == wire::FloorType::kRequest || message.type == wire::FloorType::kRelease;
   if (implicit_request_ == from && speaks_for_itself) implicit_request_.reset();
   try_implicit_request();
-  floor_.receive(*participant, ssrc, message);
+  relay_ ? relay_->receive(*participant, ssrc, message)
+         : floor_.receive(*participant, ssrc, message);
 }
 
 void Call::on_acknowledge(SessionId from, std::uint16_t reason_code) {
@@ -123,13 +173,17 @@ void Call::on_acknowledge(SessionId from, std::uint16_t reason_code) {
     return context_.outbox.raise(ConnectFailed{id(), from, reason_code});
   }
   // A client that missed a Connect has also ignored the floor's state that followed it.
-  if (mark_answered(*participant) > 1 && implicit_request_ != from) floor_.tell_state(from);
+  if (mark_answered(*participant) > 1 && implicit_request_ != from) tell_state(*participant);
   try_implicit_request();
 }
 
 void Call::expire() {
-  floor_.arbiter().expire(context_.now);
+  floor_.expire();
   delivery_.expire();
+}
+
+void Call::tell_state(const Participant& to) {
+  relay_ ? relay_->tell_state(to) : floor_.tell_state(to.id());
 }
 
 Participant* Call::find(SessionId session) {
@@ -148,7 +202,7 @@ std::uint8_t Call::mark_answered(Participant& participant) {
 void Call::try_implicit_request() {
   if (!implicit_request_) return;
   const Participant& requester = roster_.at(*implicit_request_);
-  if (answered_ == (requester.answered ? 1 : 0)) return;
+  if (answered_ == (requester.answered ? 1 : 0) && !floor_.trunks().have_participants()) return;
   implicit_request_.reset();
   floor_.request_implicitly(requester);
 }

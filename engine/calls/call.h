@@ -2,12 +2,13 @@
 #pragma once
 
 #include "engine/calls/floor_server.h"
+#include "engine/peers/floor_relay.h"
 
 namespace tocsin::engine {
 
 class Call {
  public:
-  Call(Context& context, std::shared_ptr<const CallSpec> spec);
+  Call(Context& context, const PutCall& command);
   Call(const Call&) = delete;
   Call& operator=(const Call&) = delete;
 
@@ -16,7 +17,10 @@ class Call {
   void remove_participant(SessionId session);
   void session_changed(SessionId session);
   void set_listening(SessionId session, SubchannelSet subchannels);
-  void revoke(std::optional<SessionId> holder);
+  void revoke(const RevokeFloor& command);
+  void put_trunk(const Session& peer, const PutTrunk& command);
+  void remove_trunk(SessionId peer) { floor_.remove_trunk(peer); }
+  void set_guest(const SetGuest& command) { floor_.set_guest(command); }
   Delivery& delivery() { return delivery_; }
   CallInspected inspect() const;
 
@@ -28,14 +32,14 @@ class Call {
     floor_.arbiter().note_media(when, seat);
     delivery_.note_past_activity(when);
   }
+  void on_peer_media(SessionId peer, const wire::TrunkAddress& address, const Media& media);
+  void on_peer_message(SessionId peer, const wire::TrunkMessage& head, Bytes floor_message);
   void on_floor_message(SessionId from, Ssrc ssrc, const wire::FloorMessage& message);
   void on_acknowledge(SessionId from, std::uint16_t reason_code);
   bool has(SessionId session) const { return roster_.contains(session); }
 
   void expire();
-  Time next_deadline() const {
-    return std::min(floor_.arbiter().next_deadline(), delivery_.next_deadline());
-  }
+  Time next_deadline() const { return std::min(floor_.next_deadline(), delivery_.next_deadline()); }
   CallId id() const { return spec_->id; }
 
   // The time of the worker's timer entry for this call.
@@ -43,6 +47,8 @@ class Call {
   Shortcuts::Places shortcuts;
 
  private:
+  void admit(SessionId talker, const Media& media);
+  void tell_state(const Participant& to);
   Participant* find(SessionId session);
   // Returns how many Connects it took.
   std::uint8_t mark_answered(Participant& participant);
@@ -50,6 +56,7 @@ class Call {
 
   Context& context_;
   std::shared_ptr<const CallSpec> spec_;
+  std::unique_ptr<FloorRelay> relay_;  // in place of the floor server, which then stays idle
   Delivery delivery_;
   FloorServer floor_;
   Roster roster_;

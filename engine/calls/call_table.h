@@ -9,13 +9,13 @@ class CallTable {
  public:
   explicit CallTable(Context& context) : context_(context) {}
 
-  void put(const std::shared_ptr<const CallSpec>& spec) {
-    std::unique_ptr<Call>& call = calls_[spec->id];
+  void put(const PutCall& command) {
+    std::unique_ptr<Call>& call = calls_[command.spec->id];
     if (call) {
       context_.shortcuts.close(*call);
-      call->set_spec(spec);
+      call->set_spec(command.spec);
     } else {
-      call = std::make_unique<Call>(context_, spec);
+      call = std::make_unique<Call>(context_, command);
       context_.shortcuts.make_room_for(calls_.size());
     }
     schedule(*call);

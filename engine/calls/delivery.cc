@@ -10,8 +10,8 @@ namespace {
 // An RTP packet, to be had under the payload type number of each kind of listener.
 class Renumbering {
  public:
-  Renumbering(Bytes rtp, const PayloadMap& sender, bool is_protected)
-      : rtp_(rtp), codec_(sender.codec_of(wire::payload_type(rtp))), is_protected_(is_protected) {}
+  Renumbering(const Media& media, bool is_protected)
+      : rtp_(media.rtp), codec_(media.codec), is_protected_(is_protected) {}
 
   // Empty if the listener could only misread the packet.
   Bytes as_seen_by(const PayloadMap& listener) {
@@ -37,18 +37,19 @@ Delivery::Delivery(Context& context, const std::shared_ptr<const CallSpec>& call
   configure();
 }
 
-void Delivery::forward(const Session& talker, std::uint8_t seat, Stream stream, Bytes rtp) {
+void Delivery::forward(std::uint8_t seat, const Media& media) {
+  const Stream stream = media.stream;
   Counters& counters = context_.counters;
   subchannels_.note_activity();
   if (context_.load == Load::kOverloaded && !urgent_) return counters.add(Counter::kOverload);
   counters.add(Counter::kMediaPackets);
-  Renumbering packet(rtp, talker.spec->streams[stream].payloads, protected_media_);
+  Renumbering packet(media, protected_media_);
 
   // Bearers first: one copy there serves many.
   if (subchannels_.carry(stream)) {
     const Bytes bytes = packet.as_seen_by(call_->payloads[stream]);
     if (bytes.empty()) {
-      forward_past_bearers(talker, seat, stream, rtp);
+      forward_past_bearers(seat, media);
     } else {
       subchannels_.send_media(stream, {bytes, Port::kMedia, dscp_[stream]});
     }
@@ -67,9 +68,9 @@ void Delivery::forward(const Session& talker, std::uint8_t seat, Stream stream, 
 
 // The call has no number for this codec, so its bearers cannot carry the packet. Those of their
 // listeners who have the codec get it by unicast.
-void Delivery::forward_past_bearers(const Session& talker, std::uint8_t seat, Stream stream,
-                                    Bytes rtp) {
-  Renumbering packet(rtp, talker.spec->streams[stream].payloads, protected_media_);
+void Delivery::forward_past_bearers(std::uint8_t seat, const Media& media) {
+  const Stream stream = media.stream;
+  Renumbering packet(media, protected_media_);
   for (const auto& [id, participant] : roster_) {
     const Session& session = *participant.session;
     const StreamSpec& spec = session.spec->streams[stream];
@@ -107,12 +108,45 @@ bool Delivery::complete(Shortcut& shortcut, const PayloadMap& sender) {
   return true;
 }
 
-void Delivery::announce(const wire::AppMessage& message, std::optional<SessionId> except) {
+void Delivery::announce(const wire::AppMessage& message, SessionId except) {
   subchannels_.note_activity();
   subchannels_.send_control(message);
-  const auto excepted = except ? roster_.find(*except) : roster_.end();
+  const auto excepted = roster_.find(except);
   mailing_list_.send(context_.messenger, message.bytes(),
                      excepted == roster_.end() ? nullptr : &excepted->second);
+}
+
+void Delivery::seat(std::uint8_t seat, SessionId talker) {
+  const auto found = roster_.find(talker);
+  if (found != roster_.end()) take_media_from(found->second);
+  if (call_->service == Service::kMcvideo) {
+    for (auto& [id, participant] : roster_)
+      set_receiving(participant, seat, id != talker && !call_->manual_reception);
+  } else if (found != roster_.end()) {
+    found->second.receiving = 0;  // out of its lane altogether, which keeps the lane one run
+    refresh(found->second);
+  }
+}
+
+void Delivery::unseat(SessionId talker) {
+  const auto found = roster_.find(talker);
+  if (call_->service == Service::kMcvideo || found == roster_.end()) return;
+  found->second.receiving = kAllSeats;
+  refresh(found->second);
+}
+
+void Delivery::take_media_from(Participant& talker) {
+  if (talker.session->talking_in == talker.slot && talker.session->calls.size() == 1) return;
+  context_.shortcuts.close(*talker.session);
+  talker.session->talking_in = talker.slot;
+  context_.outbox.broadcast(TalkingIn{talker.id(), talker.slot});
+}
+
+void Delivery::set_receiving(Participant& participant, std::uint8_t seat, bool receives) {
+  const auto bit = static_cast<SeatSet>(1 << seat);
+  if (((participant.receiving & bit) != 0) == receives) return;
+  participant.receiving ^= bit;
+  refresh(participant);
 }
 
 void Delivery::refresh(Participant& participant) {

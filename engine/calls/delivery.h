@@ -8,17 +8,32 @@
 
 namespace tocsin::engine {
 
+// An RTP packet, and what its talker means by its payload type.
+struct Media {
+  Stream stream;
+  std::optional<CodecId> codec;
+  Bytes rtp;
+};
+
 class Delivery {
  public:
   // `call` is the owner's current spec.
   Delivery(Context& context, const std::shared_ptr<const CallSpec>& call, Roster& roster);
 
-  void forward(const Session& talker, std::uint8_t seat, Stream stream, Bytes rtp);
+  void forward(std::uint8_t seat, const Media& media);
+  std::uint8_t dscp(Stream stream) const { return dscp_[stream]; }
   // Fills in where its packets go. False if listeners differ in what they must get.
   bool complete(Shortcut& shortcut, const PayloadMap& sender);
   void note_past_activity(Time when) { subchannels_.note_past_activity(when); }
   // Sends a message to everyone but `except`, once on each subchannel and by unicast to the rest.
-  void announce(const wire::AppMessage& message, std::optional<SessionId> except);
+  void announce(const wire::AppMessage& message, SessionId except);
+
+  // A talker, who may be another server's, gets none of its own media.
+  void seat(std::uint8_t seat, SessionId talker);
+  void unseat(SessionId talker);
+  // From now on its session's RTP is for this call.
+  void take_media_from(Participant& talker);
+  void set_receiving(Participant& participant, std::uint8_t seat, bool receives);
 
   // Brings a participant's legs into line with its session and its `receiving`.
   void refresh(Participant& participant);
@@ -36,7 +51,7 @@ class Delivery {
   Time next_deadline() const { return std::min(subchannels_.next_deadline(), overlaps_.next()); }
 
  private:
-  void forward_past_bearers(const Session& talker, std::uint8_t seat, Stream stream, Bytes rtp);
+  void forward_past_bearers(std::uint8_t seat, const Media& media);
   SubchannelSet carrying_media() const {
     return subchannels_.carrying(Stream::kAudio) | subchannels_.carrying(Stream::kVideo);
   }

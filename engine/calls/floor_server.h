@@ -2,25 +2,50 @@
 // turns participants' messages into the arbiter's events, and its decisions into messages and legs.
 #pragma once
 
-#include "engine/calls/delivery.h"
+#include "engine/calls/floor_messages.h"
 #include "engine/floor/arbiter.h"
+#include "engine/peers/trunks.h"
 
 namespace tocsin::engine {
 
 class FloorServer final : private floor::Announcer {
  public:
+  // Who had the floor is not stored. For this long after a restart, nobody is told that the floor
+  // is idle, and one who goes on talking has it back.
+  static constexpr Duration kRecoveryTime = std::chrono::seconds(1);
+  // How often peer servers are told the floor's state again.
+  static constexpr Duration kStateInterval = std::chrono::seconds(1);
+
   // `call` is the owner's current spec.
   FloorServer(Context& context, const std::shared_ptr<const CallSpec>& call, Roster& roster,
               Delivery& delivery);
 
-  void join(Participant& participant);
   void receive(Participant& from, Ssrc ssrc, const wire::FloorMessage& message);
   void request_implicitly(const Participant& participant);
   void tell_state(SessionId to) override;
 
+  void begin_recovery() { recovery_ends_ = context_.now + kRecoveryTime; }
+  bool recovering() const { return recovery_ends_ != kNever; }
+  // For RTP during recovery. Returns whether its sender has the floor.
+  bool reclaim(SessionId talker);
+
+  // floor_visitors.cc
+  void put_trunk(const Session& peer, const PutTrunk& command);
+  void remove_trunk(SessionId peer);
+  void set_guest(const SetGuest& command);
+  void receive(SessionId visitor, const wire::TrunkMessage& head, Ssrc ssrc,
+               const wire::FloorMessage& message);
+  std::vector<SessionId> visitors_named(std::string_view user) const;
+
+  void expire();
+  Time next_deadline() const {
+    return std::min({arbiter_.next_deadline(), recovery_ends_, repeat_state_});
+  }
+
   floor::Arbiter& arbiter() { return arbiter_; }
   const floor::Arbiter& arbiter() const { return arbiter_; }
-  std::vector<SessionId> holders() const;
+  Trunks& trunks() { return trunks_; }
+  FloorChanged talkers() const;
 
  private:
   void tell(SessionId to, wire::FloorMessage message) override;
@@ -30,16 +55,22 @@ class FloorServer final : private floor::Announcer {
   void announce_idle() override;
   void inactive() override;
 
+  void arbitrate(SessionId who, const ParticipantSpec& spec, Ssrc ssrc,
+                 const wire::FloorMessage& message, bool implicit);
+  void announce(const wire::FloorMessage& message, const floor::Holder* about);
+  void repeat_state();
+  void tell_trunks(wire::TrunkMessage::Kind kind, const wire::AppMessage& message,
+                   const floor::Holder* about);
   bool is_video() const { return call_->service == Service::kMcvideo; }
-  // Adds what every message of this call carries.
-  wire::FloorMessage complete(wire::FloorMessage message) const;
+  const ParticipantSpec& spec_of(SessionId who) const;
   wire::FloorMessage about(wire::FloorType type, const floor::Holder& holder) const;
   wire::FloorMessage taken(const floor::Holder& holder);
   wire::FloorMessage idle();
-  void set_receiving(Participant& participant, std::uint8_t seat, bool receives);
-  void change_reception(Participant& receiver, const wire::FloorMessage& request);
 
   floor::Arbiter arbiter_;
+  Time recovery_ends_ = kNever;
+  Time repeat_state_ = kNever;
+  Trunks trunks_;
   Context& context_;
   const std::shared_ptr<const CallSpec>& call_;
   Roster& roster_;

@@ -14,6 +14,7 @@ struct Participant {
   Slot slot = 0;
   bool answered = false;  // it has acknowledged Connect, or was not sent one
   bool leaving = false;
+  bool asked_for_floor = false;  // of another server, which must then be told when it leaves
 
   // Delivery's.
   SeatSet receiving = kAllSeats;  // whose media it is to get
@@ -25,6 +26,7 @@ struct Participant {
   std::uint32_t mailing_place = Fanout::Place::kAbsent;
 
   SessionId id() const { return session->spec->id; }
+  Ssrc uplink_ssrc() const { return Ssrc{raw(session->spec->uplink_ssrc) + slot}; }
 };
 
 // A Fanout points into its participants, so they must not move.

@@ -26,10 +26,25 @@ void Arbiter::set_policy(Time now, const Policy& policy) {
 
 void Arbiter::leave(Time now, SessionId who) {
   --participants_;
+  dismiss(now, who);
+  if (nobody_would_hear()) revoke(now, std::nullopt, RevokeCause::kOnlyParticipant);
+}
+
+void Arbiter::dismiss(Time now, SessionId who) {
   withdraw(who);
   forgive(who);
   if (find_holder(who) != nullptr) unseat(now, who);
-  if (participants_ == 1) revoke(now, std::nullopt, RevokeCause::kOnlyParticipant);
+}
+
+void Arbiter::set_linked(Time now, bool linked) {
+  linked_ = linked;
+  if (nobody_would_hear()) revoke(now, std::nullopt, RevokeCause::kOnlyParticipant);
+}
+
+bool Arbiter::involves(SessionId who) const {
+  const auto is_its = [&](const Request& request) { return request.from == who; };
+  return std::ranges::any_of(holders_, is_its, &Holder::request) ||
+         std::ranges::any_of(queue_, is_its);
 }
 
 void Arbiter::release(Time now, SessionId who) {

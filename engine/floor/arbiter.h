@@ -60,6 +60,10 @@ class Arbiter {
   void set_policy(Time now, const Policy& policy);
   void join() { ++participants_; }
   void leave(Time now, SessionId who);
+  // Ends its turn or its wait, whether or not it has joined.
+  void dismiss(Time now, SessionId who);
+  // Whether other servers have participants, who do not join one by one.
+  void set_linked(Time now, bool linked);
   void set_rights(Time now, SessionId who, const Rights& rights);
 
   void request(Time now, Request request);
@@ -98,6 +102,8 @@ class Arbiter {
 
   std::span<const Holder> holders() const { return holders_; }
   std::span<const Request> queue() const { return queue_; }
+  // Whether it holds the floor or waits for it.
+  bool involves(SessionId who) const;
 
  private:
   struct Offender {
@@ -116,6 +122,8 @@ class Arbiter {
     }
     return nullptr;
   }
+
+  bool nobody_would_hear() const { return participants_ < 2 && !linked_; }
 
   // requests.cc
   int rank(const Request& request) const;
@@ -145,6 +153,7 @@ class Arbiter {
   Policy policy_;
   Announcer& announcer_;
   std::size_t participants_ = 0;
+  bool linked_ = false;
   std::vector<Request> queue_;  // by rank, then priority, then age
   std::vector<Offender> offenders_;
   std::optional<std::pair<SessionId, Time>> last_turn_;

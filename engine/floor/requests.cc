@@ -20,7 +20,7 @@ void Arbiter::request(Time now, Request request) {
     return;
   }
   if (request.rights.receive_only) return deny(who, DenyCause::kReceiveOnly);
-  if (participants_ < 2) return deny(who, DenyCause::kOnlyParticipant);
+  if (nobody_would_hear()) return deny(who, DenyCause::kOnlyParticipant);
   if (holders_.size() < policy_.max_holders) return grant(now, request, request.implicit);
 
   const bool may_queue = request.rights.queueing && policy_.queue_length != 0;
@@ -109,7 +109,7 @@ void Arbiter::serve_queue(Time now) {
   while (!queue_.empty() && holders_.size() < policy_.max_holders) {
     const Request head = queue_.front();
     queue_.erase(queue_.begin());
-    if (participants_ < 2) {
+    if (nobody_would_hear()) {
       deny(head.from, DenyCause::kOnlyParticipant);
     } else {
       grant(now, head, true);

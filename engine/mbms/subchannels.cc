@@ -28,11 +28,13 @@ wire::SubchannelAddress address_of(const SubchannelSpec& spec) {
 }  // namespace
 
 void Subchannels::add(std::uint8_t place, std::shared_ptr<const SubchannelSpec> spec) {
-  Subchannel subchannel{
-      .policer = Policer(spec->bits_per_second), .place = place, .meter = spec->meter.get()};
+  Subchannel subchannel{.policer = Policer(spec->bits_per_second),
+                        .place = place,
+                        .remote = spec->remote,
+                        .meter = spec->meter.get()};
   for (const Stream stream : kStreams) {
     if (!spec->streams[stream]) continue;
-    subchannel.legs[stream] = context_.messenger.prepare(*spec->streams[stream]);
+    if (!spec->remote) subchannel.legs[stream] = context_.messenger.prepare(*spec->streams[stream]);
     carrying_[stream] |= bit(place);
   }
   subchannel.spec = std::move(spec);
@@ -45,7 +47,7 @@ void Subchannels::add(std::uint8_t place, std::shared_ptr<const SubchannelSpec> 
 void Subchannels::remove(std::uint8_t place, bool unmap) {
   const auto found = std::ranges::find(subchannels_, place, &Subchannel::place);
   if (found == subchannels_.end()) return;
-  if (unmap) {
+  if (unmap && !found->spec->remote) {
     // On the conversation's own subchannel: its control port if it has one.
     const Stream stream = *std::find_if(kStreams.rbegin(), kStreams.rend(), [&](Stream candidate) {
       return found->spec->streams[candidate].has_value();
@@ -80,6 +82,7 @@ void Subchannels::send_media(Stream stream, const Payload& payload) {
   std::size_t copies = 0;
   for (Subchannel& subchannel : subchannels_) {
     if ((carrying_[stream] & bit(subchannel.place)) == 0) continue;
+    if (subchannel.remote) continue;
     const BearerLeg& bearer = subchannel.legs[stream];
     const std::size_t size = bearer.leg.inner.header_size() + payload.bytes.size();
     if (!subchannel.policer.admit(context_.now, size)) {
@@ -104,7 +107,7 @@ void Subchannels::send_media(Stream stream, const Payload& payload) {
 void Subchannels::send_control(wire::AppMessage message) {
   message.set_ssrc(ssrc_on_bearers(*call_));
   for (const Subchannel& subchannel : subchannels_) {
-    if (!subchannel.spec->streams[Stream::kControl]) continue;
+    if (subchannel.remote || !subchannel.spec->streams[Stream::kControl]) continue;
     context_.messenger.on_bearer(subchannel.legs[Stream::kControl], subchannel.spec->floor_key,
                                  message.bytes());
   }

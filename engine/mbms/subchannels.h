@@ -57,6 +57,7 @@ class Subchannels {
   struct alignas(kCacheLineSize) Subchannel {
     Policer policer;
     std::uint8_t place = 0;
+    bool remote = false;
     std::uint32_t listeners = 0;
     SubchannelMeter* meter = nullptr;  // the spec's, one pointer closer
     ByStream<BearerLeg> legs;

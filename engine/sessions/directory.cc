@@ -14,7 +14,8 @@ namespace {
 constexpr std::size_t kMaxSessionsPerTag = 4;
 
 bool can_prove_address(const Session& session) {
-  return !session.spec->ice_password.empty() || session.spec->key != nullptr;
+  const SessionSpec& spec = *session.spec;
+  return !spec.ice_password.empty() || (spec.key != nullptr && !spec.is_peer);
 }
 
 }  // namespace
@@ -100,7 +101,7 @@ Session* Directory::claimed_by(Bytes srtcp) const {
 
 absl::InlinedVector<Directory::Tag, 3> Directory::tags_of(const Session& session) {
   const SessionSpec& spec = *session.spec;
-  if (!spec.key) return {};
+  if (!spec.key || spec.is_peer) return {};
   absl::InlinedVector<Tag, 3> tags{
       {TagKind::kAssignedSsrc, raw(spec.uplink_ssrc) / kMaxCallsPerSession}};
   if (const auto& mki = spec.key->session_key().mki) tags.emplace_back(TagKind::kMki, *mki);

@@ -21,9 +21,15 @@ enum Field : std::uint8_t {
   kAudioSsrc = 14,
   kResult = 15,
   kMessageName = 16,
+  kMcpttAlias = 17,
+  kMcvideoAlias = 21,
   kReceptionMode = 22,
   kVideoSsrc = 23,  // the table's binary column says 24; most implementations use 23
 };
+
+Field alias_field(Service service) {
+  return service == Service::kMcptt ? kMcpttAlias : kMcvideoAlias;
+}
 
 struct Code {
   std::string_view name;
@@ -123,6 +129,7 @@ AppMessage encode(const FloorMessage& message) {
   if (message.priority) out.add_octets(kPriority, *message.priority);
   if (!message.track_info.empty()) out.add_text(kTrackInfo, message.track_info);
   add_if_set(kIndicator, message.indicator);
+  if (!message.alias.empty()) out.add_text(alias_field(message.service), message.alias);
   if (message.service == Service::kMcvideo) {
     add_if_set(kResult, message.reception_granted);
     add_if_set(kReceptionMode, message.manual_reception);
@@ -149,7 +156,8 @@ std::optional<FloorMessage> decode_floor_message(const AppPacket& packet) {
                        .audio_ssrc = packet.ssrc_field(kAudioSsrc),
                        .priority = packet.octet(kPriority),
                        .track_info = packet.text(kTrackInfo),
-                       .indicator = packet.number(kIndicator)};
+                       .indicator = packet.number(kIndicator),
+                       .alias = packet.text(alias_field(service))};
   if (const std::optional<std::uint16_t> info = packet.number(kQueueInfo)) {
     message.queue_info = {static_cast<std::uint8_t>(*info >> 8), static_cast<std::uint8_t>(*info)};
   }

@@ -55,6 +55,7 @@ inline constexpr std::uint16_t kQueueingSupported = 0x0400;
 
 // Source (8.2.3.12).
 inline constexpr std::uint16_t kFromParticipant = 0;
+inline constexpr std::uint16_t kFromParticipatingFunction = 1;
 inline constexpr std::uint16_t kFromControllingFunction = 2;
 
 struct QueueInfo {
@@ -88,6 +89,8 @@ struct FloorMessage {
   std::optional<bool> reception_granted;
   std::optional<bool> manual_reception;
   std::optional<Ssrc> video_ssrc;
+  // In both.
+  std::string_view alias;  // the functional alias of `party`
 
   bool operator==(const FloorMessage&) const = default;
 };

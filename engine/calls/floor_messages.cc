@@ -1,0 +1,48 @@
+#include "engine/calls/floor_messages.h"
+
+namespace tocsin::engine {
+
+wire::FloorMessage completed(const CallSpec& call, wire::FloorMessage message) {
+  message.service = call.service;
+  if (message.type == wire::FloorType::kAck) return message;
+  const floor::Policy& policy = call.floor;
+  unsigned indicator = policy.broadcast ? wire::kBroadcastCall : 0;
+  if (policy.urgency == floor::Urgency::kEmergency) indicator |= wire::kEmergencyCall;
+  if (policy.urgency == floor::Urgency::kImminentPeril) indicator |= wire::kImminentPerilCall;
+  if (indicator == 0) indicator = wire::kNormalCall;
+  if (policy.queue_length != 0 && call.service == Service::kMcptt)
+    indicator |= wire::kQueueingSupported;
+  message.indicator = static_cast<std::uint16_t>(indicator);
+  return message;
+}
+
+// The request names a transmission by its user or by an SSRC; naming none means all.
+std::vector<wire::FloorMessage> change_reception(Delivery& delivery, Participant& receiver,
+                                                 const wire::FloorMessage& request,
+                                                 std::span<const Transmission> transmissions) {
+  using wire::FloorType;
+  const bool start = request.type == FloorType::kReceiveRequest;
+  const FloorType reply = start ? FloorType::kReceiveResponse : FloorType::kReceptionEndResponse;
+  std::vector<wire::FloorMessage> responses;
+  for (const auto& [seat, talker, about] : transmissions) {
+    const bool named = request.party.empty()
+                           ? !request.audio_ssrc || request.audio_ssrc == about.audio_ssrc
+                           : request.party == about.party;
+    if (!named || talker == receiver.id()) continue;
+    delivery.set_receiving(receiver, seat, start);
+    responses.push_back({.type = reply,
+                         .party = about.party,
+                         .audio_ssrc = about.audio_ssrc,
+                         .reception_granted = start ? std::optional(true) : std::nullopt,
+                         .video_ssrc = about.video_ssrc});
+  }
+  if (!responses.empty()) return responses;
+  wire::FloorMessage refusal{.type = reply, .party = request.party};
+  if (start) {
+    refusal.reception_granted = false;
+    refusal.cause = raw(wire::DenyCause::kOther);
+  }
+  return {refusal};
+}
+
+}  // namespace tocsin::engine

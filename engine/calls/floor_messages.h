@@ -1,0 +1,28 @@
+// What a floor server and a floor relay both say to their participants.
+#pragma once
+
+#include "engine/calls/delivery.h"
+#include "engine/wire/floor_message.h"
+
+namespace tocsin::engine {
+
+// Adds what every message of this call carries.
+wire::FloorMessage completed(const CallSpec& call, wire::FloorMessage message);
+
+struct Transmission {
+  std::uint8_t seat = 0;
+  SessionId talker{};
+  wire::FloorMessage about;  // with the talker's identity and SSRCs
+};
+
+inline bool is_about_reception(const wire::FloorMessage& message) {
+  return message.type == wire::FloorType::kReceiveRequest ||
+         message.type == wire::FloorType::kReceptionEndRequest;
+}
+
+// Starts or ends an MCVideo receiver's reception, and returns the responses for it.
+std::vector<wire::FloorMessage> change_reception(Delivery& delivery, Participant& receiver,
+                                                 const wire::FloorMessage& request,
+                                                 std::span<const Transmission> transmissions);
+
+}  // namespace tocsin::engine
