@@ -1,6 +1,7 @@
 #include "engine/worker.h"
 
 #include "engine/ingress.h"
+#include "engine/wire/rtp.h"
 
 namespace tocsin::engine {
 namespace {

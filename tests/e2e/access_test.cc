@@ -102,7 +102,8 @@ TEST_F(NetworkAccess, Clause_10_6_TakesAGoodTokenAndSaysWhatIsWrongWithABadOne) 
   // Ann's signature under an administrator's claims.
   const std::string forging =
       R"sh(echo "$(provider token ec ES256 'scope="tocsin:admin"' | cut -d. -f1,2).$(provider token ec ES256 | cut -d. -f3)" > token;)sh";
-  EXPECT_THAT(server.refused(forging + remote("--token-file token user list")), HasSubstr("none of the provider's keys"));
+  EXPECT_THAT(server.refused(forging + remote("--token-file token user list")),
+              HasSubstr("none of the provider's keys"));
 }
 
 TEST_F(NetworkAccess, Clause_10_6_AFrontEndLogsAUserOnWithThatUsersToken) {
