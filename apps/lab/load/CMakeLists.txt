@@ -1,0 +1,9 @@
+add_library(tocsin_load_network STATIC dpdk_network.cc socket_network.cc)
+target_link_libraries(tocsin_load_network
+  PUBLIC tocsin_drivers PRIVATE Boost::headers PkgConfig::libdpdk spdlog::spdlog)
+
+add_library(tocsin_load STATIC
+  command.cc floors.cc generator.cc ledger.cc options.cc population.cc report.cc requests.cc
+  search.cc)
+target_link_libraries(tocsin_load PUBLIC tocsin_grpc_client tocsin_load_network tocsin_text)
+tocsin_batch(16 tocsin_load tocsin_load_network)
