@@ -18,6 +18,7 @@ target_link_libraries(tocsind
   PRIVATE tocsin_configuration tocsin_drivers tocsin_grpc_server tocsin_mb2c tocsin_sqlite tocsin_text OpenSSL::Crypto)
 
 add_subdirectory(lab/bmsc)
+add_subdirectory(lab/load)
 
 add_executable(tocsin tocsin/command.cc tocsin/location_commands.cc tocsin/main.cc tocsin/mbms_commands.cc tocsin/media_commands.cc
   tocsin/output.cc tocsin/people_commands.cc tocsin/provisioning_commands.cc tocsin/server_commands.cc)
@@ -30,6 +31,6 @@ add_library(tocsin_handsets STATIC lab/field.cc lab/handset.cc lab/site.cc lab/u
 target_link_libraries(tocsin_handsets PUBLIC tocsin_control tocsin_grpc_client tocsin_process tocsin_text)
 add_executable(tocsin-lab lab/capture.cc lab/demo.cc lab/main.cc lab/report.cc lab/roam.cc lab/talk.cc
   lab/trials.cc)
-target_link_libraries(tocsin-lab PRIVATE tocsin_handsets tocsin_lab_bmsc PkgConfig::pcap PkgConfig::sofia)
+target_link_libraries(tocsin-lab PRIVATE tocsin_handsets tocsin_lab_bmsc tocsin_load PkgConfig::pcap PkgConfig::sofia)
 add_dependencies(tocsin-lab tocsind)
 tocsin_batch(16 tocsin_text tocsind tocsin tocsin_handsets tocsin-lab)

@@ -1,6 +1,7 @@
 #include <csignal>
 
 #include "apps/lab/bmsc/command.h"
+#include "apps/lab/load/command.h"
 #include "apps/lab/trials.h"
 
 int main(int argc, char** argv) {
@@ -13,6 +14,7 @@ int main(int argc, char** argv) {
        roam_command(),
        talk_command(),
        replay_command(),
+       load_command(),
        {"bmsc", "Run a BM-SC for trials"}},
       argc, argv);
 }
