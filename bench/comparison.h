@@ -11,6 +11,12 @@
 
 namespace tocsin::bench {
 
+inline double thread_seconds() {
+  timespec time{};
+  clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
+  return static_cast<double>(time.tv_sec) + static_cast<double>(time.tv_nsec) * 1e-9;
+}
+
 class Rate {
  public:
   // `send` returns the number of copies that it sent.
@@ -21,33 +27,33 @@ class Rate {
   }
 
   std::uint64_t copies() const { return copies_; }
+  double seconds() const { return seconds_; }
   double per_second() const { return static_cast<double>(copies_) / seconds_; }
 
  private:
-  static double thread_seconds() {
-    timespec time{};
-    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &time);
-    return static_cast<double>(time.tv_sec) + static_cast<double>(time.tv_nsec) * 1e-9;
-  }
-
   std::uint64_t copies_ = 0;
   double seconds_ = 0;
 };
 
-// Gives an error instead of figures if the worker dropped anything, or made the wrong copies.
-inline void report(benchmark::State& state, const Rate& tocsin, double bare, engine::Fabric& fabric,
-                   const drivers::Counters& counters) {
+// Gives an error instead of figures if a worker dropped anything, or made the wrong copies.
+inline bool was_faultless(benchmark::State& state, std::uint64_t copies, engine::Fabric& fabric,
+                          std::span<const drivers::Counters> counters) {
   engine::CounterValues totals = fabric.counter_totals();
-  counters.add_to(totals);
+  for (const drivers::Counters& of_worker : counters) of_worker.add_to(totals);
   for (const auto& [name, value] : totals) {
-    if (name.starts_with("dropped_") && value != 0) return state.SkipWithError(name.c_str());
+    if (!name.starts_with("dropped_") || value == 0) continue;
+    state.SkipWithError(name.c_str());
+    return false;
   }
-  if (copies_made(fabric) != tocsin.copies() || totals["datagrams_sent"] < tocsin.copies()) {
-    return state.SkipWithError("the worker did not send one copy to each leg");
-  }
-  state.counters["tocsin"] = tocsin.per_second();
-  state.counters["bare"] = bare;
-  state.counters["ratio"] = tocsin.per_second() / bare;
+  if (copies_made(fabric) == copies && totals["datagrams_sent"] >= copies) return true;
+  state.SkipWithError("the worker did not send one copy to each leg");
+  return false;
+}
+
+inline void report(benchmark::State& state, double tocsin, double baseline) {
+  state.counters["tocsin"] = tocsin;
+  state.counters["baseline"] = baseline;
+  state.counters["ratio"] = tocsin / baseline;
 }
 
 }  // namespace tocsin::bench

@@ -1,5 +1,6 @@
 // The whole uring or socket worker on loopback, beside the faster of two loops that only send: one
 // with io_uring and one with sendmmsg.
+#include "bench/bare_kernel.h"
 #include "bench/comparison.h"
 #include "drivers/data_plane.h"
 #include "drivers/kernel/kernel_loop.h"
@@ -11,11 +12,9 @@ namespace {
 
 using drivers::Descriptor;
 using drivers::Driver;
-using drivers::kernel::kSendBatchSize;
 using drivers::kernel::SocketAddress;
 
 constexpr int kKernelTurns = 100;
-constexpr std::uint32_t kCopiesPerKernelTurn = 10000;
 // As many talkers' packets as surely fit a socket's buffer.
 constexpr std::uint32_t kMaxBacklog = 64;
 
@@ -47,63 +46,6 @@ struct LoopbackSocket {
   std::uint16_t port = 0;
 };
 
-// They send from the worker's own socket, so its options are the same.
-class BareLoops {
- public:
-  BareLoops(int socket, const Workload& workload, const AddressPlan& plan)
-      : socket_(socket), payload_(workload.copy_size()) {
-    Turns turns(workload.groups);
-    for (std::uint32_t i = 0; i < workload.groups; ++i) {
-      const std::uint32_t first = turns.next() * workload.legs;
-      for (std::uint32_t leg = 0; leg < workload.legs; ++leg) {
-        legs_.push_back(SocketAddress::of(plan.leg(first + leg)).v4);
-      }
-    }
-    has_ring_ = ring_.open(kSendBatchSize, 2 * kSendBatchSize).ok();
-  }
-
-  std::uint64_t send_with_uring() {
-    std::uint64_t sent = 0;
-    for (std::size_t batch = 0; has_ring_ && batch < kBatches; ++batch) {
-      for (std::size_t i = 0; i < kSendBatchSize; ++i) {
-        io_uring_sqe* submission = io_uring_get_sqe(ring_.get());
-        io_uring_prep_send(submission, socket_, payload_.data(), payload_.size(), 0);
-        io_uring_prep_send_set_addr(submission, reinterpret_cast<sockaddr*>(next_leg()),
-                                    sizeof(sockaddr_in));
-      }
-      io_uring_submit_and_wait(ring_.get(), kSendBatchSize);
-      ring_.for_each_completion([&](const io_uring_cqe& done) { sent += done.res > 0 ? 1 : 0; });
-    }
-    return sent;
-  }
-
-  std::uint64_t send_with_sendmmsg() {
-    std::uint64_t sent = 0;
-    iovec data{payload_.data(), payload_.size()};
-    std::array<mmsghdr, kSendBatchSize> messages;
-    for (std::size_t batch = 0; batch < kBatches; ++batch) {
-      for (mmsghdr& message : messages) message = {{next_leg(), sizeof(sockaddr_in), &data, 1}};
-      sent += std::max(sendmmsg(socket_, messages.data(), messages.size(), 0), 0);
-    }
-    return sent;
-  }
-
- private:
-  static constexpr std::size_t kBatches = kCopiesPerKernelTurn / kSendBatchSize;
-
-  sockaddr_in* next_leg() {
-    if (at_ == legs_.size()) at_ = 0;
-    return &legs_[at_++];
-  }
-
-  int socket_;
-  test::Datagram payload_;
-  std::vector<sockaddr_in> legs_;
-  std::size_t at_ = 0;
-  drivers::uring::Ring ring_;
-  bool has_ring_ = false;
-};
-
 engine::LocalAddresses free_ports() {
   const LoopbackSocket media;
   const LoopbackSocket floor;
@@ -129,8 +71,9 @@ void run(benchmark::State& state, Driver driver, const Workload& workload) {
                                    *std::move(transport));
   set_up_calls(workload, plan, fabric, [&] { loop.work(); });
 
-  BareLoops bare(sockets.at(engine::Port::kMedia, drivers::kernel::Family::kV4).descriptor.get(),
-                 workload, plan);
+  // From the worker's own socket, so that its options are the same.
+  BareKernel bare(sockets.at(engine::Port::kMedia, drivers::kernel::Family::kV4).descriptor.get(),
+                  workload, plan);
   const Endpoint server{test::ip("127.0.0.1"), settings.local.media_port};
   test::Datagram packet = test::rtp_packet(1, workload.packet_size);
   Turns turns(workload.groups);
@@ -138,7 +81,7 @@ void run(benchmark::State& state, Driver driver, const Workload& workload) {
   Rate bare_uring;
   Rate bare_sendmmsg;
   while (state.KeepRunning()) {
-    for (std::uint32_t left = kCopiesPerKernelTurn / workload.legs; left != 0;) {
+    for (std::uint32_t left = BareKernel::kCopiesPerTurn / workload.legs; left != 0;) {
       const std::uint32_t packets = std::min(left, kMaxBacklog);
       left -= packets;
       for (std::uint32_t i = 0; i < packets; ++i) {
@@ -154,8 +97,8 @@ void run(benchmark::State& state, Driver driver, const Workload& workload) {
     bare_sendmmsg.time([&] { return bare.send_with_sendmmsg(); });
   }
   state.counters["bare_uring"] = bare_uring.per_second();
-  report(state, tocsin, std::max(bare_uring.per_second(), bare_sendmmsg.per_second()), fabric,
-         counters);
+  if (!was_faultless(state, tocsin.copies(), fabric, {&counters, 1})) return;
+  report(state, tocsin.per_second(), std::max(bare_uring.per_second(), bare_sendmmsg.per_second()));
 }
 
 void uring(benchmark::State& state, const Workload& workload) {

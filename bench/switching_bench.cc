@@ -3,25 +3,16 @@
 
 #include "bench/workload.h"
 #include "engine/worker.h"
+#include "tests/support/discard.h"
 
 namespace tocsin::bench {
 namespace {
 
-constexpr AddressPlan kStadiumPlan{10, 4000, 4000};
 constexpr CallId kCall{1};
-
-class Discard final : public engine::Output {
- public:
-  engine::Route open_route(const IpAddress&) override { return {}; }
-  void close_route(engine::Route) override {}
-  void send(const engine::Payload&, std::span<const engine::Leg>) override {}
-  void send_tunnelled(const engine::Payload&, std::span<const engine::TunnelLeg>) override {}
-  void flush() override {}
-};
 
 class Stadium {
  public:
-  Stadium() { set_up_calls(kStadium, kStadiumPlan, fabric_, step_); }
+  Stadium() { set_up_calls(kStadium, kRoutedPlan, fabric_, step_); }
 
   void give(const engine::Command& command) { fabric_.push_command(0, command); }
   void obey() { drain(fabric_, step_); }
@@ -42,14 +33,14 @@ class Stadium {
     const engine::Counters& counters = fabric_.counters(0);
     const std::uint64_t before = counters[engine::Counter::kUnicastCopies];
     const test::Datagram rtp = test::rtp_packet(1);
-    const engine::Packet packet{kStadiumPlan.talker(0), engine::Port::kMedia, rtp};
+    const engine::Packet packet{kRoutedPlan.talker(0), engine::Port::kMedia, rtp};
     worker_.step({}, {&packet, 1});
     return counters[engine::Counter::kUnicastCopies] - before;
   }
 
  private:
   engine::Fabric fabric_{1};
-  Discard output_;
+  test::Discard output_;
   engine::Worker worker_{0, settings_for({test::ip("192.0.2.1")}), fabric_, output_};
   std::function<void()> step_ = [this] { worker_.step({}); };
 };

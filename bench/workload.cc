@@ -25,23 +25,32 @@ engine::Settings settings_for(const engine::LocalAddresses& local) {
 }
 
 void drain(engine::Fabric& fabric, const std::function<void()>& step) {
-  do {
-    step();
-    for (engine::Event event; fabric.pop_event(0, event);) {
+  for (WorkerIndex worker = 0; worker < fabric.workers(); ++worker) {
+    for (bool asked = false, passed = false; !passed;) {
+      asked = asked || fabric.push_command(worker, engine::Barrier{});
+      step();
+      for (engine::Event event; fabric.pop_event(worker, event);) {
+        passed |= std::holds_alternative<engine::BarrierPassed>(event);
+      }
     }
-  } while (fabric.has_input(0));
+  }
 }
 
 void set_up_calls(const Workload& workload, const AddressPlan& plan, engine::Fabric& fabric,
                   const std::function<void()>& step) {
+  WorkerIndex owner = 0;
   const auto give = [&](const engine::Command& command) {
-    while (!fabric.push_command(0, command)) drain(fabric, step);
+    for (WorkerIndex worker = 0; worker < fabric.workers(); ++worker) {
+      if (worker != owner && std::holds_alternative<engine::PutCall>(command)) continue;
+      while (!fabric.push_command(worker, command)) drain(fabric, step);
+    }
   };
   std::uint64_t sessions = 0;
   const auto add_member = [&](CallId call, const Endpoint& address, bool talks) {
     const SessionId id{++sessions};
-    give(engine::PutSession{test::shared(test::voice_session(id, address))});
-    engine::PutParticipant member = test::participant(call, id);
+    const auto floor = workload.reachable ? std::optional(floor_beside(address)) : std::nullopt;
+    give(engine::PutSession{test::shared(test::voice_session(id, address, floor))});
+    engine::PutParticipant member = test::participant(call, id, owner);
     member.implicit_request = talks;
     give(member);
     return id;
@@ -51,6 +60,7 @@ void set_up_calls(const Workload& workload, const AddressPlan& plan, engine::Fab
 
   for (std::uint32_t group = 0; group < workload.groups; ++group) {
     const CallId call{group + 1};
+    owner = static_cast<WorkerIndex>(group % fabric.workers());
     give(engine::PutCall{test::shared(test::voice_call(call))});
     for (std::uint32_t leg = 0; leg < workload.legs; ++leg) {
       const Endpoint to = plan.leg(group * workload.legs + leg);
@@ -70,8 +80,13 @@ void set_up_calls(const Workload& workload, const AddressPlan& plan, engine::Fab
 }
 
 std::uint64_t copies_made(engine::Fabric& fabric) {
-  const engine::Counters& counters = fabric.counters(0);
-  return counters[engine::Counter::kUnicastCopies] + counters[engine::Counter::kMulticastCopies];
+  std::uint64_t copies = 0;
+  for (WorkerIndex worker = 0; worker < fabric.workers(); ++worker) {
+    const engine::Counters& counters = fabric.counters(worker);
+    copies +=
+        counters[engine::Counter::kUnicastCopies] + counters[engine::Counter::kMulticastCopies];
+  }
+  return copies;
 }
 
 }  // namespace tocsin::bench

@@ -13,6 +13,7 @@ struct Workload {
   std::uint32_t legs;  // of each group
   std::size_t packet_size;
   bool tunnelled = false;  // the legs are MB2-U bearers, not unicast listeners
+  bool reachable = false;  // members have floor control addresses, and so are told who talks
 
   // The UDP payload of a copy.
   std::size_t copy_size() const {
@@ -42,6 +43,13 @@ struct AddressPlan {
   IpAddress host(std::uint32_t first, std::uint32_t number) const;
 };
 
+// Behind the gateway of a DPDK port.
+inline constexpr AddressPlan kRoutedPlan{10, 4000, 4000};
+
+inline Endpoint floor_beside(const Endpoint& media) {
+  return {media.ip, static_cast<std::uint16_t>(media.port + 2)};
+}
+
 // Groups talk in turn, in an order that has nothing to do with where they lie in memory.
 class Turns {
  public:
@@ -60,10 +68,11 @@ class Turns {
 // No talker loses the floor during a run, and listeners move to bearers without an overlap.
 engine::Settings settings_for(const engine::LocalAddresses& local);
 
-// Group n is call n + 1, and its talker holds the floor. `step` runs the fabric's one worker.
+// Group n is call n + 1, and its talker holds the floor. Workers take the calls in turn, and `step`
+// runs them all. Sessions are numbered from 1, each group's listeners before its talker.
 void set_up_calls(const Workload& workload, const AddressPlan& plan, engine::Fabric& fabric,
                   const std::function<void()>& step);
-// Runs the worker until it has taken every command, and discards its events.
+// Runs the workers until they have obeyed every command, and discards their events.
 void drain(engine::Fabric& fabric, const std::function<void()>& step);
 
 std::uint64_t copies_made(engine::Fabric& fabric);

@@ -1,0 +1,88 @@
+"""The ways between the load generator and a server, and tocsind at the end of one."""
+
+import contextlib
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from table.processes import (BIN, LOAD_CPU, PATIENCE_SECONDS, SERVER_CPU, Background, Failure,
+                             folder, output_of)
+
+GATEWAY = "192.0.2.2"
+CLIENT_PORT = 40000
+
+
+@dataclass(frozen=True)
+class Way:
+    server: str
+    first_client: str
+    # Packets on their way at once: enough to keep a server busy, and few enough for every queue.
+    window: int
+    server_device: str = ""
+    load_device: str = ""
+
+
+LOOPBACK = Way("127.0.0.1", "127.1.0.1", 64)
+
+
+@contextlib.contextmanager
+def memif() -> Iterator[Way]:
+    with folder() as place:
+        device = f"net_memif0,socket={place}/memif,socket-abstract=no"
+        yield Way("192.0.2.1", "10.0.0.1", 256, device + ",role=server",
+                  device + ",role=client,rsize=12")
+
+
+@contextlib.contextmanager
+def veth(for_kernel: bool) -> Iterator[Way]:
+    """The generator is on AF_XDP at one end. The other is for AF_XDP too, or for sockets."""
+    commands = ["link set server up", "link set clients arp off up"]
+    if for_kernel:
+        commands += ["address add 192.0.2.1/24 dev server", f"route add 10.0.0.0/8 via {GATEWAY}"]
+    output_of("ip link add server type veth peer clients".split())
+    try:
+        for command in commands:
+            output_of(["ip", *command.split()])
+        yield Way("192.0.2.1", "10.0.0.1", 16, "net_af_xdp0,iface=server",
+                  "net_af_xdp0,iface=clients")
+    finally:
+        output_of("ip link delete server".split())
+
+
+@contextlib.contextmanager
+def tocsind(way: Way, place: Path, driver: str = "uring",
+            cpu: int | None = SERVER_CPU) -> Iterator[Background]:
+    """The whole process is on one CPU, as a peer is."""
+    tables = f'[media]\nworkers = 1\naddresses = ["{way.server}"]\n'
+    if way.server_device:
+        driver = "dpdk"
+        tables += (f'[dpdk]\nhugepages = false\ndevice = "{way.server_device}"\n'
+                   f'gateway_v4 = "{GATEWAY}"\n')
+    (place / "tocsind.toml").write_text(tables)
+    with Background([BIN / "tocsind", "--config", place / "tocsind.toml", "--driver", driver,
+                     "--state", place / "state", "--api", f"unix:{place}/api"], cpu) as server:
+        server.await_text(" ready: ", PATIENCE_SECONDS)
+        if f" {driver} worker" not in server.log():
+            raise Failure(f"tocsind is not using {driver}: {server.log()[-500:]}")
+        yield server
+
+
+def load_command(way: Way, server: Background, *more: object) -> list[object]:
+    device = ["--device", way.load_device, "--address", GATEWAY] if way.load_device else []
+    return [BIN / "tocsin-lab", "load", "--json", "--keep", "--clients", way.first_client,
+            "--port", CLIENT_PORT, "--pid", server.pid, *device, *more]
+
+
+def flat_out(way: Way, server: Background, groups: int, seconds: float, *target: object) -> float:
+    """Copies for each second of the server's CPU time. The generator fails if it misses one."""
+    command = load_command(way, server, "--groups", groups, "--seconds", seconds,
+                           "--window", way.window, *target)
+    trial: Any = json.loads(output_of(command, LOAD_CPU))["trials"][0]
+    return float(trial["copies_per_cpu_second"])
+
+
+def tocsin_rate(way: Way, groups: int, seconds: float, driver: str = "uring") -> float:
+    with folder() as place, tocsind(way, place, driver) as server:
+        return flat_out(way, server, groups, seconds, "--api", f"unix:{place}/api")
