@@ -3,7 +3,7 @@
 
 #include "bench/workload.h"
 #include "drivers/kernel/socket_address.h"
-#include "drivers/kernel/transport.h"
+#include "drivers/kernel/transmit.h"
 #include "drivers/uring/ring.h"
 
 namespace tocsin::bench {

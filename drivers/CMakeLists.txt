@@ -27,6 +27,7 @@ add_library(tocsin_drivers STATIC
   kernel/plane.cc
   kernel/send_batch.cc
   kernel/sockets.cc
+  kernel/transmit.cc
   socket/socket_transport.cc
   uring/inbox.cc
   uring/ring.cc

@@ -9,7 +9,7 @@ KernelLoop::KernelLoop(const WorkerContext& context, const Sockets& sockets,
     : context_(context),
       sockets_(sockets),
       transport_(std::move(transport)),
-      output_(sockets, *transport_, context.counters),
+      output_(sockets, context.counters),
       worker_(context.index, context.settings, context.fabric, output_) {}
 
 // The two ports have separate queues, so the order between them is lost. Reading the floor port

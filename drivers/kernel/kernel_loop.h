@@ -2,6 +2,7 @@
 #pragma once
 
 #include "drivers/kernel/send_batch.h"
+#include "drivers/kernel/transport.h"
 #include "drivers/loop.h"
 #include "engine/worker.h"
 

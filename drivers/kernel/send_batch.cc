@@ -52,10 +52,10 @@ void SendBatch::Entry::write_control() {
   }
 }
 
-SendBatch::SendBatch(const Sockets& sockets, Transport& transport, Counters& counters)
+SendBatch::SendBatch(const Sockets& sockets, Counters& counters, Transmit way_out)
     : sockets_(sockets),
-      transport_(transport),
       counters_(counters),
+      transmit_(std::move(way_out)),
       store_(kStoreSize),
       entries_(kSendBatchSize) {
   // A kernel that does not know the option would ignore it, and send the segments as one datagram.
@@ -172,7 +172,7 @@ void SendBatch::submit() {
 // A socket that stays full costs one wait, not one for each batch.
 void SendBatch::transmit_patiently(std::span<Message*> messages) {
   const auto transmit_and_keep_refused = [&] {
-    transport_.transmit(messages);
+    transmit_(messages);
     const auto end = std::remove_if(messages.begin(), messages.end(), [](const Message* message) {
       return message->error != EAGAIN;
     });

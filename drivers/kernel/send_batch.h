@@ -4,12 +4,13 @@
 // in any order, and any of them may be tried again, without reordering what a listener gets.
 #pragma once
 
+#include <functional>
 #include <vector>
 
 #include "drivers/counters.h"
 #include "drivers/kernel/socket_address.h"
 #include "drivers/kernel/sockets.h"
-#include "drivers/kernel/transport.h"
+#include "drivers/kernel/transmit.h"
 
 namespace tocsin::drivers::kernel {
 
@@ -22,7 +23,9 @@ class SendBatch final : public engine::Output {
   // How long a batch waits for room in a socket before what is left of it is dropped.
   static constexpr Duration kMaxStall = std::chrono::milliseconds(20);
 
-  SendBatch(const Sockets& sockets, Transport& transport, Counters& counters);
+  using Transmit = std::function<void(std::span<Message* const>)>;
+
+  SendBatch(const Sockets& sockets, Counters& counters, Transmit way_out = transmit);
 
   // The kernel finds next hops itself.
   engine::Route open_route(const IpAddress&) override { return {}; }
@@ -60,8 +63,8 @@ class SendBatch final : public engine::Output {
   void count(const Entry& entry);
 
   const Sockets& sockets_;
-  Transport& transport_;
   Counters& counters_;
+  Transmit transmit_;
   std::vector<std::uint8_t> store_;  // the datagrams' bytes, each payload once for all its copies
   std::size_t stored_ = 0;
   std::vector<Entry> entries_;

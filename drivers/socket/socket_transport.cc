@@ -7,7 +7,6 @@ namespace tocsin::drivers {
 using kernel::kFamilies;
 using kernel::kPorts;
 using kernel::kReceiveBurst;
-using kernel::Message;
 
 SocketTransport::SocketTransport(const kernel::Sockets& sockets, const Doorbell& doorbell,
                                  Counters& counters)
@@ -55,41 +54,6 @@ std::size_t SocketTransport::read_into(std::span<mmsghdr> headers, const Descrip
                              MSG_DONTWAIT, nullptr);
   if (count < 0 && errno != EAGAIN) counters_.add(Counter::kReceiveErrors);
   return std::max(count, 0);
-}
-
-// One call serves one socket. Taking a family at a time keeps the runs long in a mixed group.
-void SocketTransport::transmit(std::span<Message* const> messages) {
-  std::array<Message*, kernel::kSendBatchSize> run;
-  for (const std::size_t family_size : {sizeof(sockaddr_in), sizeof(sockaddr_in6)}) {
-    std::size_t size = 0;
-    for (Message* message : messages) {
-      if (message->header.msg_namelen != family_size) continue;
-      if (size != 0 && message->socket != run[0]->socket) {
-        send_run({run.data(), std::exchange(size, 0)});
-      }
-      run[size++] = message;
-    }
-    send_run({run.data(), size});
-  }
-}
-
-// sendmmsg stops at a message that fails, and tells why only if that message was the first.
-void SocketTransport::send_run(std::span<Message*> run) {
-  for (std::size_t i = 0; i < run.size(); ++i) {
-    outgoing_[i].msg_hdr = run[i]->header;
-    run[i]->error = 0;
-  }
-  for (std::size_t next = 0; next < run.size();) {
-    const int sent = sendmmsg(run[0]->socket, &outgoing_[next],
-                              static_cast<unsigned>(run.size() - next), MSG_DONTWAIT);
-    if (sent > 0) {
-      next += sent;
-    } else if (errno == EAGAIN) {
-      while (next < run.size()) run[next++]->error = EAGAIN;
-    } else {
-      run[next++]->error = errno;
-    }
-  }
 }
 
 void SocketTransport::wait(Time deadline) {

@@ -1,4 +1,4 @@
-// Carries datagrams with recvmmsg and sendmmsg, which every kernel and container allows.
+// Receives datagrams with recvmmsg, which every kernel and container allows.
 #pragma once
 
 #include <vector>
@@ -17,7 +17,6 @@ class SocketTransport final : public kernel::Transport {
 
   Received receive(engine::Port port,
                    std::span<engine::Packet, kernel::kReceiveBurst> packets) override;
-  void transmit(std::span<kernel::Message* const> messages) override;
   void wait(Time deadline) override;
 
  private:
@@ -35,13 +34,11 @@ class SocketTransport final : public kernel::Transport {
   };
 
   std::size_t read_into(std::span<mmsghdr> headers, const Descriptor& socket);
-  void send_run(std::span<kernel::Message*> run);
 
   const kernel::Sockets& sockets_;
   const Doorbell& doorbell_;
   Counters& counters_;
   std::vector<Inbox> inboxes_;  // by port
-  std::array<mmsghdr, kernel::kSendBatchSize> outgoing_{};
 };
 
 }  // namespace tocsin::drivers

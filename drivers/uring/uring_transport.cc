@@ -12,9 +12,9 @@ using kernel::Family;
 using kernel::kFamilies;
 using kernel::kPorts;
 
-// Room for a whole batch and every standing request, and for a completion for every buffer too:
+// Room for every standing request, and for a completion for every buffer too:
 // neither queue can overflow.
-constexpr unsigned kSubmissions = 2 * kernel::kSendBatchSize;
+constexpr unsigned kSubmissions = 16;
 constexpr unsigned kCompletions = kSubmissions + kPorts.size() * Inbox::kBuffers;
 
 constexpr int kMaxEntriesPerReceive = 4;
@@ -22,29 +22,16 @@ constexpr auto kCancelPatience = std::chrono::seconds(1);
 
 // What a completion answers.
 struct Tag {
-  enum class Kind : std::uint16_t { kSend, kReceive, kDoorbell, kCancel };
+  enum class Kind : std::uint16_t { kReceive, kDoorbell, kCancel };
 
   Kind kind;
   Port port{};
   Family family{};
-  std::uint32_t message = 0;
+  std::uint32_t unused = 0;  // fills a completion's 64 bits
 };
 
 void set_tag(io_uring_sqe* submission, Tag tag) {
   io_uring_sqe_set_data64(submission, std::bit_cast<std::uint64_t>(tag));
-}
-
-// With MSG_DONTWAIT a full socket is an error, where io_uring would otherwise park the send.
-void prepare_send(io_uring_sqe* submission, const kernel::Message& message) {
-  const msghdr& header = message.header;
-  if (header.msg_controllen != 0) {
-    return io_uring_prep_sendmsg(submission, message.socket, &header, MSG_DONTWAIT);
-  }
-  // The plain form spares the kernel copying in a header and a vector.
-  io_uring_prep_send(submission, message.socket, header.msg_iov->iov_base, header.msg_iov->iov_len,
-                     MSG_DONTWAIT);
-  io_uring_prep_send_set_addr(submission, static_cast<const sockaddr*>(header.msg_name),
-                              static_cast<std::uint16_t>(header.msg_namelen));
 }
 
 void submit_and_wait(Ring& ring, Time deadline) {
@@ -103,21 +90,8 @@ UringTransport::Received UringTransport::receive(
   return {count, inbox.waiting() == 0 && is_listening(port) && !ring_.has_work()};
 }
 
-void UringTransport::transmit(std::span<kernel::Message* const> messages) {
-  sending_ = messages;
-  for (std::uint32_t i = 0; i < messages.size(); ++i) {
-    io_uring_sqe* submission = io_uring_get_sqe(ring_.get());
-    prepare_send(submission, *messages[i]);
-    set_tag(submission, {.kind = Tag::Kind::kSend, .message = i});
-  }
-  // No send waits for room, so all of them normally complete within the first call.
-  for (sends_in_flight_ = messages.size(); sends_in_flight_ != 0; collect()) {
-    io_uring_submit_and_wait(ring_.get(), 1);
-  }
-}
-
 void UringTransport::wait(Time deadline) {
-  // Sending collects the completions of receives too, and those would not end the wait.
+  // Receiving on one port collects the other's completions too, and those would not end the wait.
   for (const Port port : kPorts) {
     if (inboxes_[raw(port)].waiting() != 0 || !is_listening(port)) return;
   }
@@ -155,10 +129,6 @@ void UringTransport::collect() {
   ring_.for_each_completion([&](const io_uring_cqe& completion) {
     const auto tag = std::bit_cast<Tag>(completion.user_data);
     switch (tag.kind) {
-      case Tag::Kind::kSend:
-        sending_[tag.message]->error = std::max(-completion.res, 0);
-        --sends_in_flight_;
-        break;
       case Tag::Kind::kReceive:
         complete_receive(completion);
         break;

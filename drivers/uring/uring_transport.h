@@ -1,5 +1,4 @@
-// Carries datagrams with io_uring: a standing receive on each socket, and one system call for a
-// batch of sends.
+// Receives datagrams with io_uring: a standing receive on each socket, into provided buffers.
 #pragma once
 
 #include "drivers/doorbell.h"
@@ -18,7 +17,6 @@ class UringTransport final : public kernel::Transport {
 
   Received receive(engine::Port port,
                    std::span<engine::Packet, kernel::kReceiveBurst> packets) override;
-  void transmit(std::span<kernel::Message* const> messages) override;
   void wait(Time deadline) override;
 
  private:
@@ -40,8 +38,6 @@ class UringTransport final : public kernel::Transport {
   Ring ring_;  // after the inboxes, so that it is closed before their memory is freed
   std::array<std::array<bool, kernel::kFamilies.size()>, kernel::kPorts.size()> armed_{};
   bool doorbell_armed_ = false;
-  std::span<kernel::Message* const> sending_;
-  std::size_t sends_in_flight_ = 0;
 };
 
 }  // namespace tocsin::drivers::uring

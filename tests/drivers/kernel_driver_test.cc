@@ -108,7 +108,7 @@ class Transport : public DriverFixture, public testing::WithParamInterface<Drive
     transport = GetParam().driver == Driver::kUring
                     ? drivers::uring::UringTransport::open(sockets, doorbell, counted).value()
                     : std::make_unique<drivers::SocketTransport>(sockets, doorbell, counted);
-    batch = std::make_unique<SendBatch>(sockets, *transport, counted);
+    batch = std::make_unique<SendBatch>(sockets, counted);
   }
 
   void send(std::uint16_t sequence, const std::vector<Endpoint>& to, std::size_t size = 73) {
@@ -171,17 +171,13 @@ TEST_P(Transport, SkipsOnlyTheMessageThatFails) {
 TEST_P(Transport, WorksOffABacklogLargerThanItsBuffersInOrder) {
   constexpr std::uint16_t kBacklog = drivers::uring::Inbox::kBuffers + 50;
   const UdpSocket talker({client_v4()});
-  const UdpSocket listener({client_v4()});
   std::array<engine::Packet, drivers::kernel::kReceiveBurst> packets;
   transport->receive(Port::kMedia, packets);
   for (std::uint16_t sequence = 0; sequence < kBacklog; ++sequence) {
     talker.send(server_port(client_v4()), rtp_packet(sequence));
   }
-  // A busy worker enters the kernel to send, and each entry fills more buffers.
-  for (std::uint16_t sequence = 0; sequence < 20; ++sequence) {
-    send(sequence, {listener.local()});
-    batch->flush();
-  }
+  // Each look at the other port fills more buffers.
+  for (int look = 0; look < 20; ++look) transport->receive(Port::kFloor, packets);
   std::uint16_t next = 0;
   ASSERT_TRUE(eventually([&] {
     const std::size_t count = transport->receive(Port::kMedia, packets).count;
@@ -206,13 +202,9 @@ TEST_P(Transport, CallsItOverloadBeforeTheKernelDropsAnything) {
 }
 
 // Stands for a kernel that finishes sends in any order, and has room for only some.
-class CongestedTransport final : public drivers::kernel::Transport {
+class CongestedKernel {
  public:
-  Received receive(Port, std::span<engine::Packet, drivers::kernel::kReceiveBurst>) override {
-    return {};
-  }
-  void wait(Time) override {}
-  void transmit(std::span<Message* const> messages) override {
+  void operator()(std::span<Message* const> messages) {
     std::vector<Message*> shuffled(messages.begin(), messages.end());
     std::ranges::shuffle(shuffled, random_);
     for (Message* message : shuffled) {
@@ -235,8 +227,8 @@ class CongestedTransport final : public drivers::kernel::Transport {
 };
 
 TEST_P(Transport, KeepsEachListenersOrderAndBytesUnderBackPressure) {
-  CongestedTransport congested;
-  batch = std::make_unique<SendBatch>(sockets, congested, counted);
+  CongestedKernel congested;
+  batch = std::make_unique<SendBatch>(sockets, counted, std::ref(congested));
   const std::vector<Endpoint> listeners{{client_v4(), 1}, {client_v4(), 2}, {client_v6(), 1}};
   const auto size_of = [](std::uint16_t sequence) { return std::size_t{1000} + sequence / 3 % 5; };
   for (std::uint16_t sequence = 0; sequence < 600; ++sequence) {
@@ -260,9 +252,9 @@ TEST_P(Transport, KeepsEachListenersOrderAndBytesUnderBackPressure) {
 }
 
 TEST_P(Transport, WaitsOnlyOnceForASocketThatStaysFull) {
-  CongestedTransport congested;
+  CongestedKernel congested;
   congested.full = true;
-  batch = std::make_unique<SendBatch>(sockets, congested, counted);
+  batch = std::make_unique<SendBatch>(sockets, counted, std::ref(congested));
   for (std::uint16_t sequence = 0; sequence < 5; ++sequence) {
     send(sequence, {{client_v4(), 1}});
     batch->flush();
