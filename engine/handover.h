@@ -13,6 +13,7 @@ struct MediaForCall {
   CallId call;
   SessionId session;
   Stream stream;
+  Endpoint source;
 };
 
 // Followed by one control message, in the clear.

@@ -40,8 +40,7 @@ void Ingress::receive(std::span<const Packet> packets) {
   std::size_t count = 0;
   for (const Packet& packet : burst) {
     if (packet.bytes.size() < wire::kRtpHeaderSize) continue;
-    const Shortcut* shortcut =
-        context_.shortcuts.find(packet.source, wire::payload_type(packet.bytes));
+    const Shortcut* shortcut = shortcut_of(packet.source, packet.bytes);
     if (shortcut == nullptr) continue;
     prefetch(shortcut->legs,
              std::min<std::size_t>(shortcut->leg_count, kPrefetchedLegs) * sizeof(Leg));
@@ -60,8 +59,7 @@ void Ingress::receive(const Packet& packet) {
   if (context_.settings.local.owns(packet.source)) return drop(Counter::kOwnSource);
   switch (wire::classify(packet.bytes)) {
     case wire::PacketKind::kRtp:
-      if (!take_shortcut(packet)) receive_rtp(packet);
-      return;
+      return receive_rtp(packet);
     case wire::PacketKind::kControl:
       return receive_control(packet);
     case wire::PacketKind::kStun:
@@ -74,6 +72,12 @@ void Ingress::receive(const Packet& packet) {
 }
 
 void Ingress::take_over(const Handover& handover, Bytes packet) {
+  if (const auto* media = std::get_if<MediaForCall>(&handover)) {
+    // The worker that received it has noted that the session is alive, so any age will do.
+    Shortcut* shortcut = shortcut_of(media->source, packet);
+    if (shortcut != nullptr && shortcut->call_tag == static_cast<std::uint32_t>(media->call))
+      return take(*shortcut, packet);
+  }
   Session* session =
       directory_.find(std::visit([](const auto& any) { return any.session; }, handover));
   if (session == nullptr) {
@@ -96,26 +100,22 @@ void Ingress::take_over(const Handover& handover, Bytes packet) {
       handover);
 }
 
-bool Ingress::take_shortcut(const Packet& packet) {
-  Shortcut* shortcut = context_.shortcuts.find(packet.source, wire::payload_type(packet.bytes));
-  if (shortcut == nullptr || context_.now >= shortcut->good_until) return false;
-  shortcut->last_used = context_.now;
-  if (context_.load == Load::kOverloaded && !shortcut->urgent) {
-    drop(Counter::kOverload);
-    return true;
-  }
+void Ingress::take(Shortcut& shortcut, Bytes rtp) {
+  shortcut.last_used = context_.now;
+  if (context_.load == Load::kOverloaded && !shortcut.urgent) return drop(Counter::kOverload);
   context_.counters.add(Counter::kMediaPackets);
-  const Payload payload{packet.bytes, Port::kMedia, shortcut->dscp};
-  if (shortcut->subchannels != nullptr)
-    shortcut->subchannels->send_media(shortcut->stream, payload);
-  if (shortcut->leg_count != 0) {
-    context_.output.send(payload, {shortcut->legs, shortcut->leg_count});
-    context_.counters.add(Counter::kUnicastCopies, shortcut->leg_count);
+  const Payload payload{rtp, Port::kMedia, shortcut.dscp};
+  if (shortcut.subchannels != nullptr) shortcut.subchannels->send_media(shortcut.stream, payload);
+  if (shortcut.leg_count != 0) {
+    context_.output.send(payload, {shortcut.legs, shortcut.leg_count});
+    context_.counters.add(Counter::kUnicastCopies, shortcut.leg_count);
   }
-  return true;
 }
 
 void Ingress::receive_rtp(const Packet& packet) {
+  Shortcut* shortcut = shortcut_of(packet.source, packet.bytes);
+  if (shortcut != nullptr && context_.now < shortcut->good_until)
+    return take(*shortcut, packet.bytes);
   Session* session = directory_.find(packet.source);
   if (session == nullptr) return drop(Counter::kUnknownSource);
   const std::optional<Stream> stream = stream_of(*session, packet);
@@ -126,14 +126,10 @@ void Ingress::receive_rtp(const Packet& packet) {
   const Membership* membership = session->running_call(session->talking_in);
   if (membership == nullptr) return drop(Counter::kNotInCall);
 
-  const MediaForCall media{membership->call, session->spec->id, *stream};
+  const MediaForCall media{membership->call, session->spec->id, *stream, packet.source};
   if (membership->worker != self_)
     return context_.outbox.hand_over(membership->worker, media, packet.bytes);
-  const bool found = calls_.with_unchanged(media.call, [&](Call& call) {
-    call.on_media(*session, media.session, *stream, packet.bytes);
-    call.offer_shortcut(*session, *stream, wire::payload_type(packet.bytes));
-  });
-  if (!found) drop(Counter::kNotInCall);
+  deliver_media(*session, media, packet.bytes);
 }
 
 void Ingress::receive_keep_alive(const Packet& packet) {
@@ -144,8 +140,15 @@ void Ingress::receive_keep_alive(const Packet& packet) {
 }
 
 void Ingress::deliver_media(const Session& session, const MediaForCall& media, Bytes rtp) {
-  const bool found = calls_.with_unchanged(
-      media.call, [&](Call& call) { call.on_media(session, media.session, media.stream, rtp); });
+  // A packet that was handed over may be from before a change of its session.
+  const Membership* talking = session.running_call(session.talking_in);
+  const bool current = talking != nullptr && talking->call == media.call &&
+                       session.spec->streams[media.stream].client_sends &&
+                       stream_of(session, {media.source, Port::kMedia, rtp}) == media.stream;
+  const bool found = calls_.with_unchanged(media.call, [&](Call& call) {
+    call.on_media(session, media.session, media.stream, rtp);
+    if (current) call.offer_shortcut(session, media.stream, wire::payload_type(rtp));
+  });
   if (!found) drop(Counter::kNotInCall);
 }
 

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "engine/calls/call_table.h"
+#include "engine/wire/rtp.h"
 #include "engine/wire/stun.h"
 
 namespace tocsin::engine {
@@ -26,7 +27,10 @@ class Ingress {
   // ingress.cc: media, and what every kind shares.
   void prefetch_shortcuts(std::span<const Packet> burst);
   void receive(const Packet& packet);
-  bool take_shortcut(const Packet& packet);
+  Shortcut* shortcut_of(const Endpoint& source, Bytes rtp) {
+    return context_.shortcuts.find(source, wire::payload_type(rtp));
+  }
+  void take(Shortcut& shortcut, Bytes rtp);
   void receive_rtp(const Packet& packet);
   void receive_keep_alive(const Packet& packet);
   void deliver_media(const Session& session, const MediaForCall& media, Bytes rtp);

@@ -8,6 +8,8 @@ namespace {
 
 // So that a flood of commands delays no packet for long.
 constexpr int kMaxCommandsPerStep = 256;
+// With more waiting from one worker, its queue will soon drop packets blindly.
+constexpr std::size_t kBearableHandoverBytes = Fabric::kHandoverQueueBytes / 2;
 // How soon to try again when a queue to another thread is full.
 constexpr Duration kRetryInterval = std::chrono::milliseconds(1);
 
@@ -69,6 +71,7 @@ class Worker::Parts {
         const Bytes record = fabric_.pop_handover(from, index_, buffer);
         if (record.empty()) break;
         taken += record.size();
+        context_.load = taken > kBearableHandoverBytes ? Load::kOverloaded : Load::kBearable;
         Handover handover;
         std::memcpy(static_cast<void*>(&handover), record.data(), sizeof handover);
         ingress_.take_over(handover, record.subspan(sizeof handover));

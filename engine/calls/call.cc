@@ -143,6 +143,7 @@ void Call::offer_shortcut(const Session& from, Stream stream, std::uint8_t paylo
                       .payload_type = payload_type,
                       .stream = stream,
                       .seat = holder.seat,
+                      .call_tag = static_cast<std::uint32_t>(id()),
                       .good_until = from.report_heard_after,
                       .last_used = context_.now};
     if (delivery_.complete(shortcut, from.spec->streams[stream].payloads)) {

@@ -25,6 +25,7 @@ struct alignas(kCacheLineSize) Shortcut {
   std::uint8_t dscp = 0;
   bool urgent = false;
   std::uint32_t leg_count = 0;
+  std::uint32_t call_tag = 0;  // the low half of its id
   const Leg* legs = nullptr;
   Subchannels* subchannels = nullptr;  // null if none carries the stream
   Time good_until{};

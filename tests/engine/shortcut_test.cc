@@ -9,8 +9,8 @@
 namespace tocsin::test {
 namespace {
 
-// One worker, since a packet that is handed over takes no shortcut.
-class Shortcut : public testing::Test {
+// With several workers, the packets are handed over first.
+class Shortcut : public testing::TestWithParam<int> {
  protected:
   Shortcut() {
     ann.request();
@@ -24,13 +24,15 @@ class Shortcut : public testing::Test {
     return std::ranges::count(rig.sent, engine::Port::kMedia, &Sent::from);
   }
 
-  Rig rig;
+  Rig rig{static_cast<WorkerIndex>(GetParam())};
   Client& ann = rig.member();
   Client& bob = rig.member();
   Client& cy = rig.member();
 };
 
-TEST_F(Shortcut, FollowsListenersWhoComeGoAndMove) {
+INSTANTIATE_TEST_SUITE_P(Workers, Shortcut, testing::Values(1, 5));
+
+TEST_P(Shortcut, FollowsListenersWhoComeGoAndMove) {
   for (int i = 0; i < 20; ++i) rig.member();
   EXPECT_EQ(copies_of_a_packet(), 22U);
   rig.command(engine::RemoveParticipant{kCall, cy.id()});
@@ -42,7 +44,7 @@ TEST_F(Shortcut, FollowsListenersWhoComeGoAndMove) {
   EXPECT_EQ(bob.take().size(), 1U);
 }
 
-TEST_F(Shortcut, EndsWithTheTurnTheSessionOrTheCall) {
+TEST_P(Shortcut, EndsWithTheTurnTheSessionOrTheCall) {
   ann.release();
   EXPECT_EQ(copies_of_a_packet(), 0U);
   ann.request();
@@ -57,10 +59,10 @@ TEST_F(Shortcut, EndsWithTheTurnTheSessionOrTheCall) {
   EXPECT_EQ(copies_of_a_packet(), 0U);
 }
 
-TEST_F(Shortcut, FollowsTheTalkerToAnotherCall) {
+TEST_P(Shortcut, FollowsTheTalkerToAnotherCall) {
   rig.command(engine::PutCall{shared(voice_call(CallId{2}))});
   for (const Client* client : {&ann, &bob}) {
-    engine::PutParticipant second = participant(CallId{2}, client->id());
+    engine::PutParticipant second = participant(CallId{2}, client->id(), rig.owner());
     second.slot = 1;
     rig.command(second);
   }
@@ -69,7 +71,7 @@ TEST_F(Shortcut, FollowsTheTalkerToAnotherCall) {
   EXPECT_EQ(copies_of_a_packet(), 1U);
 }
 
-TEST_F(Shortcut, KeepsT1RunningFromTheLastPacket) {
+TEST_P(Shortcut, KeepsT1RunningFromTheLastPacket) {
   for (int i = 0; i < 5; ++i) {
     rig.advance(3s);
     ASSERT_EQ(copies_of_a_packet(), 2U);
@@ -81,7 +83,7 @@ TEST_F(Shortcut, KeepsT1RunningFromTheLastPacket) {
   EXPECT_EQ(bob.take().size(), 1U);
 }
 
-TEST_F(Shortcut, OutlivesTheGrowthOfItsTable) {
+TEST_P(Shortcut, OutlivesTheGrowthOfItsTable) {
   for (std::uint64_t id = 2; id < 200; ++id)
     rig.command(engine::PutCall{shared(voice_call(CallId{id}))});
   EXPECT_EQ(copies_of_a_packet(), 2U);
