@@ -80,7 +80,9 @@ std::string write_sdp(const Description& description) {
   text.line("t=0 0");
   if (description.ice_lite) text.line("a=ice-lite");
   for (const MediaLine& line : description.lines) write_media(text, line, host);
-  return text.take();
+  std::string whole = text.take();
+  whole.shrink_to_fit();  // every session keeps one
+  return whole;
 }
 
 }  // namespace tocsin::control
