@@ -2,6 +2,8 @@
 // falls silent or its client may no longer have it.
 #pragma once
 
+#include <absl/container/btree_map.h>
+
 #include "control/profiles/clients.h"
 #include "control/sessions/keys.h"
 #include "control/sessions/session.h"
@@ -64,7 +66,7 @@ class SessionTable {
   Keys& keys_;
   std::map<SessionId, Session> sessions_;
   absl::flat_hash_map<UserId, std::vector<SessionId>> by_user_;
-  absl::flat_hash_map<Endpoint, SessionId> by_remote_;
+  absl::btree_map<Endpoint, SessionId> by_remote_;  // half the memory of a hash table
 };
 
 }  // namespace tocsin::control
