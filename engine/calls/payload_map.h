@@ -1,9 +1,9 @@
 // Which RTP payload type number a stream uses for each codec.
 #pragma once
 
-#include <array>
 #include <cstdint>
 #include <optional>
+#include <vector>
 
 namespace tocsin::engine {
 
@@ -16,14 +16,12 @@ class PayloadMap {
 
   // Formats beyond kMaxFormats are left out.
   void add(std::uint8_t payload_type, CodecId codec) {
-    if (size_ == kMaxFormats) return;
-    types_[size_] = payload_type;
-    codecs_[size_++] = codec;
+    if (formats_.size() < kMaxFormats) formats_.push_back({payload_type, codec});
   }
 
   std::optional<CodecId> codec_of(std::uint8_t payload_type) const {
-    for (std::size_t i = 0; i < size_; ++i) {
-      if (types_[i] == payload_type) return codecs_[i];
+    for (const Format& format : formats_) {
+      if (format.type == payload_type) return format.codec;
     }
     return std::nullopt;
   }
@@ -33,19 +31,25 @@ class PayloadMap {
   // never negotiated passes unchanged unless it means something here (RFC 3550 5.1).
   std::optional<std::uint8_t> translate(std::uint8_t sent, std::optional<CodecId> codec) const {
     if (codec_of(sent) == codec) return sent;
-    for (std::size_t i = 0; i < size_; ++i) {
-      if (codecs_[i] == codec) return types_[i];
+    for (const Format& format : formats_) {
+      if (format.codec == codec) return format.type;
     }
     return std::nullopt;
   }
 
-  bool empty() const { return size_ == 0; }
+  bool empty() const { return formats_.empty(); }
   bool operator==(const PayloadMap&) const = default;
 
  private:
-  std::uint8_t size_ = 0;
-  std::array<std::uint8_t, kMaxFormats> types_{};
-  std::array<CodecId, kMaxFormats> codecs_{};
+  struct Format {
+    std::uint8_t type;
+    CodecId codec;
+
+    bool operator==(const Format&) const = default;
+  };
+
+  // Not an array, since every session has three maps and most of them are empty or short.
+  std::vector<Format> formats_;
 };
 
 }  // namespace tocsin::engine
