@@ -16,6 +16,11 @@ target_link_libraries(tocsin_configuration PUBLIC tocsin_messages)
 add_executable(tocsind tocsind/access.cc tocsind/daemon.cc tocsind/main.cc tocsind/options.cc)
 target_link_libraries(tocsind
   PRIVATE tocsin_configuration tocsin_drivers tocsin_grpc_server tocsin_mb2c tocsin_sqlite tocsin_text OpenSSL::Crypto)
+# A session is some sixty small objects, on which glibc's malloc spends a fifth more memory.
+if(NOT TOCSIN_SANITIZE)
+  pkg_check_modules(jemalloc REQUIRED IMPORTED_TARGET jemalloc)
+  target_link_libraries(tocsind PRIVATE PkgConfig::jemalloc)
+endif()
 
 add_subdirectory(lab/bmsc)
 add_subdirectory(lab/load)
