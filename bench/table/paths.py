@@ -53,14 +53,14 @@ def veth(for_kernel: bool) -> Iterator[Way]:
 
 @contextlib.contextmanager
 def tocsind(way: Way, place: Path, driver: str = "uring",
-            cpu: int | None = SERVER_CPU) -> Iterator[Background]:
+            cpu: int | None = SERVER_CPU, more_tables: str = "") -> Iterator[Background]:
     """The whole process is on one CPU, as a peer is."""
     tables = f'[media]\nworkers = 1\naddresses = ["{way.server}"]\n'
     if way.server_device:
         driver = "dpdk"
         tables += (f'[dpdk]\nhugepages = false\ndevice = "{way.server_device}"\n'
                    f'gateway_v4 = "{GATEWAY}"\n')
-    (place / "tocsind.toml").write_text(tables)
+    (place / "tocsind.toml").write_text(tables + more_tables)
     with Background([BIN / "tocsind", "--config", place / "tocsind.toml", "--driver", driver,
                      "--state", place / "state", "--api", f"unix:{place}/api"], cpu) as server:
         server.await_text(" ready: ", PATIENCE_SECONDS)

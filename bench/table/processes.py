@@ -52,7 +52,8 @@ class Background:
         self._log.close()
 
     def log(self) -> str:
-        return os.pread(self._log.fileno(), 1 << 20, 0).decode(errors="replace")
+        file = self._log.fileno()
+        return os.pread(file, os.fstat(file).st_size, 0).decode(errors="replace")
 
     def running(self) -> bool:
         return self._process.poll() is None

@@ -59,9 +59,10 @@ def on_memif(effort: Effort) -> Study:
 def populate(groups: int) -> Study:
     """Groups of ten, each member with a user, a session and an affiliation, all in calls."""
     with folder() as place:
-        with tocsind(LOOPBACK, place, cpu=None) as server:
+        # With so many, the first floor would lapse before the last had been taken.
+        with tocsind(LOOPBACK, place, cpu=None, more_tables="[timers]\nt1_ms = 60000\n") as server:
             command = load_command(LOOPBACK, server, "--api", f"unix:{place}/api",
-                                   "--groups", groups, "--listeners", 9, "--rate", groups // 2,
+                                   "--groups", groups, "--listeners", 9, "--window", 64,
                                    "--seconds", 2)
             result = json.loads(output_of(command))
             study = {"set_up_seconds": result["set_up_seconds"],
