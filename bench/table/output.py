@@ -15,6 +15,7 @@ class Row(TypedDict):
     highest: float
     target: float
     runs: list[tuple[float, float]]
+    discarded: list[str]
 
 
 def show_tree(tree: Mapping[str, object], indent: str = "") -> None:

@@ -2,6 +2,7 @@
 
 import json
 import statistics
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +14,8 @@ from table.processes import BIN, LOAD_CPU, SERVER_CPU, Background, Failure, outp
 
 # rtpengine takes two ports for each listener, so the peers cannot have the 1,000 groups of voice.
 PEER_GROUPS = 10
+# A run that loses a copy gives no figure. Other work on the machine can cause that.
+MAX_DISCARDED = 2
 BARE = BIN / "tocsin-bare"
 
 
@@ -95,9 +98,18 @@ ROWS: dict[str, tuple[float, Callable[[Effort], Pair]]] = {
 
 def measure(name: str, effort: Effort) -> Row:
     target, take_pair = ROWS[name]
-    pairs = [take_pair(effort) for _ in range(effort.runs)]
+    pairs: list[Pair] = []
+    discarded: list[str] = []
+    while len(pairs) < effort.runs:
+        try:
+            pairs.append(take_pair(effort))
+        except Failure as failure:
+            discarded.append(str(failure).strip().splitlines()[-1])
+            print(f"discarded a run: {discarded[-1]}", file=sys.stderr)
+            if len(discarded) > MAX_DISCARDED:
+                raise
     ratios = [tocsin / baseline for tocsin, baseline in pairs]
     return Row(name=name, tocsin=statistics.median(pair[0] for pair in pairs),
                baseline=statistics.median(pair[1] for pair in pairs),
                ratio=statistics.median(ratios), lowest=min(ratios), highest=max(ratios),
-               target=target, runs=pairs)
+               target=target, runs=pairs, discarded=discarded)

@@ -72,7 +72,8 @@ Ledger::Issued* Ledger::recognise(Bytes rtp) {
   if (rtp.size() == packet_.size()) {
     const std::uint32_t number = wire::load32(&rtp[kNumberAt]);
     Issued& packet = issued_[number % kRemembered];
-    if (number < next_number_ && (number < first_number_ || packet.number != number))
+    const std::uint32_t age = next_number_ - number;  // numbers wrap in a long search
+    if (age > std::min(next_number_ - first_number_, kRemembered) && age <= INT32_MAX)
       return nullptr;
     if (packet.number == number && wire::load16(rtp.data()) == wire::load16(packet_.data()) &&
         wire::sequence_number(rtp) == static_cast<std::uint16_t>(packet.place) &&
