@@ -3,8 +3,12 @@
 namespace tocsin::control {
 
 Core::Core(const CoreOptions& given, Scheduler& scheduler, Journal& journal, engine::Fabric& fabric,
-           mb2c::BearerSupply& bearer_supply)
-    : options(given), supply(bearer_supply), runtime(scheduler, journal, fabric) {}
+           mb2c::BearerSupply& bearer_supply, PeerTransport& transport)
+    : options(given),
+      supply(bearer_supply),
+      runtime(scheduler, journal, fabric,
+              {given.peering.server_id, given.peering.roles, given.peering.number}),
+      peers(*this, transport) {}
 
 void Core::start(const std::function<void(absl::Status)>& done) {
   if (const absl::Status restored = restore_records(); !restored.ok()) return done(restored);
@@ -26,15 +30,27 @@ absl::Status Core::restore_records() {
   TRY(session_table.restore(options.local));
   TRY(sessions.restore());
   TRY(locations.restore());
+  TRY(location_sharing.restore());
+  TRY(location_reporting.restore());
+  TRY(aliases.restore());
+  TRY(alias_subscriptions.restore());
+  TRY(activations.restore());
   geofences.restore();
-  return absl::OkStatus();
+  TRY(emergencies.restore());
+  TRY(alerts.restore());
+  TRY(emergency_areas.restore());
+  peers.hosted_groups.start();
+  return peers.links.restore();
 }
 
 absl::Status Core::resume_media() {
   TRY(roster.restore());
   attendance.resume();
   TRY(mbms.restore());
-  return mbms.start(options.bearers);
+  TRY(mbms.start(options.bearers));
+  alias_automation.start();
+  peers.start();
+  return absl::OkStatus();
 }
 
 v1::ServerStatus Core::status() const {
@@ -58,6 +74,13 @@ v1::ServerStatus Core::status() const {
   status.set_session_count(static_cast<std::uint32_t>(session_table.all().size()));
   status.set_call_count(static_cast<std::uint32_t>(roster.all().size()));
   status.set_bearer_count(static_cast<std::uint32_t>(mbms.bearers.all().size()));
+  status.set_alert_count(static_cast<std::uint32_t>(alerts.all().size()));
+  status.set_server_id(runtime.homes.self());
+  for (const auto& [id, link] : peers.links.all()) *status.add_peers() = link.status();
+  auto& depths = *status.mutable_queue_depths();
+  depths["engine_commands"] = runtime.engine.backlog();
+  depths["store_writes"] = runtime.journal.backlog();
+  depths["events"] = runtime.events.backlog();
   return status;
 }
 

@@ -8,6 +8,8 @@ add_library(tocsin_engine STATIC
   calls/floor_server.cc
   calls/mailing_list.cc
   calls/shortcuts.cc
+  capture/recording.cc
+  capture/tap.cc
   counters.cc
   fabric.cc
   floor/arbiter.cc

@@ -10,6 +10,8 @@
 
 namespace tocsin::engine {
 
+class Recording;
+
 // To every worker, since a session's packets may arrive on any.
 
 struct PutSession {
@@ -48,8 +50,10 @@ struct PutTrunk {
   SessionId peer;
   std::optional<CallId> host_call;  // the peer's number for the call, if the peer controls it
   bool has_participants = false;
-  // Patterns of the users who may ask for the floor on the peer's word alone. Others need SetGuest.
+  // Patterns of the users who may ask for the floor on the peer's word alone. Others must be
+  // guests.
   std::shared_ptr<const std::vector<std::string>> vouches_for;
+  std::shared_ptr<const std::vector<ParticipantSpec>> guests;  // with the most that each may do
 };
 
 struct RemoveTrunk {
@@ -105,6 +109,12 @@ struct SetListening {
   SubchannelSet subchannels = 0;
 };
 
+// Copies the call's packets into the recording, or with none stops that.
+struct RecordCall {
+  CallId call;
+  std::shared_ptr<Recording> recording;
+};
+
 // Answered by CallInspected.
 struct InspectCall {
   CallId call;
@@ -129,9 +139,9 @@ struct Barrier {
   std::uint64_t number = 0;
 };
 
-using Command =
-    std::variant<Barrier, PutSession, RemoveSession, PutParticipant, RemoveParticipant, PutCall,
-                 RemoveCall, RevokeFloor, AddSubchannel, RemoveSubchannel, SetListening,
-                 InspectCall, SendOnBearer, PutTrunk, RemoveTrunk, SetGuest, SendKeepAlive>;
+using Command = std::variant<Barrier, PutSession, RemoveSession, PutParticipant, RemoveParticipant,
+                             PutCall, RemoveCall, RevokeFloor, AddSubchannel, RemoveSubchannel,
+                             SetListening, InspectCall, SendOnBearer, PutTrunk, RemoveTrunk,
+                             SetGuest, SendKeepAlive, RecordCall>;
 
 }  // namespace tocsin::engine

@@ -11,7 +11,7 @@ namespace tocsin::engine {
 struct Context {
   Time now{};  // of the step that is running
   const Settings& settings;
-  Output& output;
+  Tap& output;
   Counters& counters;
   Outbox& outbox;
   Messenger& messenger;

@@ -87,8 +87,8 @@ void Ingress::take_over(const Handover& handover, Bytes packet) {
   std::visit(
       Overloaded{
           [&](const MediaForCall& media) { deliver_media(*session, media, packet); },
-          [&](const ControlForCall& control) { deliver_message(control, packet); },
-          [&](const TrunkForCall& routed) { deliver_from_peer(routed, packet); },
+          [&](const ControlForCall& control) { deliver_message(*session, control, packet); },
+          [&](const TrunkForCall& routed) { deliver_from_peer(*session, routed, packet); },
           [&](const ProtectedForKey& sealed) { open_protected(*session, sealed.source, packet); },
           [&](const PathProved& proof) { directory_.prove(proof); },
           [&](const SsrcLearned& news) { directory_.learn(news); },

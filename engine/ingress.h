@@ -46,11 +46,11 @@ class Ingress {
   void open_protected(Session& session, const Endpoint& source, Bytes srtcp);
   void route_messages(const Session& session, Bytes datagram);
   void route_message(const Session& session, const wire::AppPacket& app, Bytes message);
-  void deliver_message(const ControlForCall& control, Bytes message);
+  void deliver_message(const Session& session, const ControlForCall& control, Bytes message);
 
   // ingress_trunk.cc
   void route_from_peer(const Session& peer, Bytes datagram);
-  void deliver_from_peer(const TrunkForCall& routed, Bytes datagram);
+  void deliver_from_peer(const Session& peer, const TrunkForCall& routed, Bytes datagram);
 
   WorkerIndex self_;
   Context& context_;

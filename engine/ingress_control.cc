@@ -89,7 +89,7 @@ void Ingress::route_messages(const Session& session, Bytes datagram) {
 void Ingress::route_message(const Session& session, const wire::AppPacket& app, Bytes message) {
   const auto send_to = [&](const Membership& membership) {
     const ControlForCall control{membership.call, session.spec->id, membership.slot};
-    if (membership.worker == self_) return deliver_message(control, message);
+    if (membership.worker == self_) return deliver_message(session, control, message);
     context_.outbox.hand_over(membership.worker, control, message);
   };
   const std::optional<Slot> slot = session.slot_named_by(app.ssrc);
@@ -104,11 +104,17 @@ void Ingress::route_message(const Session& session, const wire::AppPacket& app, 
   send_to(*membership);
 }
 
-void Ingress::deliver_message(const ControlForCall& control, Bytes message) {
+void Ingress::deliver_message(const Session& session, const ControlForCall& control,
+                              Bytes message) {
+  const auto note_received = [&] {
+    context_.output.note_received(session.legs[Stream::kControl].to,
+                                  session.spec->streams[Stream::kControl].port, message);
+  };
   const wire::AppPacket app = *wire::parse_app_packet(message);
   if (const std::optional<std::uint16_t> code = acknowledge_code(app)) {
     bool in_call = false;
     calls_.with(control.call, [&](Call& call) {
+      note_received();
       in_call = call.has(control.session);
       call.on_acknowledge(control.session, *code);
     });
@@ -116,6 +122,7 @@ void Ingress::deliver_message(const ControlForCall& control, Bytes message) {
     return;
   }
   const bool found = calls_.with(control.call, [&](Call& call) {
+    note_received();
     call.on_floor_message(control.session, app.ssrc, *wire::decode_floor_message(app));
   });
   if (!found) drop(Counter::kNotInCall);

@@ -35,13 +35,16 @@ void Ingress::route_from_peer(const Session& peer, Bytes datagram) {
   const auto found = trunks_.find({peer.spec->id, address->call, address->upstream});
   if (found == trunks_.end()) return drop(Counter::kNotInCall);
   const TrunkForCall routed{found->second.call, peer.spec->id};
-  if (found->second.worker == self_) return deliver_from_peer(routed, datagram);
+  if (found->second.worker == self_) return deliver_from_peer(peer, routed, datagram);
   context_.outbox.hand_over(found->second.worker, routed, datagram);
 }
 
-void Ingress::deliver_from_peer(const TrunkForCall& routed, Bytes datagram) {
+void Ingress::deliver_from_peer(const Session& peer, const TrunkForCall& routed, Bytes datagram) {
   const bool found = calls_.with(routed.call, [&](Call& call) {
-    if (wire::classify(datagram) != wire::PacketKind::kControl) {
+    const Stream stream =
+        wire::classify(datagram) == wire::PacketKind::kControl ? Stream::kControl : Stream::kAudio;
+    context_.output.note_received(peer.legs[stream].to, peer.spec->streams[stream].port, datagram);
+    if (stream != Stream::kControl) {
       const wire::TrunkMedia header = *wire::decode_trunk_media(datagram);
       Media media{header.video ? Stream::kVideo : Stream::kAudio, std::nullopt,
                   datagram.subspan(wire::TrunkMedia::kSize)};

@@ -3,6 +3,7 @@
 
 #include <absl/container/flat_hash_map.h>
 
+#include "engine/capture/tap.h"
 #include "engine/outbox.h"
 #include "engine/sessions/session.h"
 #include "engine/settings.h"
@@ -18,7 +19,7 @@ struct BearerLeg {
 
 class Messenger {
  public:
-  Messenger(const Settings& settings, Output& output, Outbox& outbox, Counters& counters)
+  Messenger(const Settings& settings, Tap& output, Outbox& outbox, Counters& counters)
       : settings_(settings), output_(output), outbox_(outbox), counters_(counters) {}
 
   // Puts in the SSRC of the session's slot. Does nothing if the session has no control stream.
@@ -34,7 +35,7 @@ class Messenger {
   Bytes seal(const std::shared_ptr<SrtcpContext>& key, Bytes message);
 
   const Settings& settings_;
-  Output& output_;
+  Tap& output_;
   Outbox& outbox_;
   Counters& counters_;
   wire::SrtcpCipher cipher_;

@@ -21,12 +21,13 @@ class Worker::Parts {
       : index_(index),
         settings_(settings),
         fabric_(fabric),
+        tap_(output, settings_.local),
         outbox_(index, fabric),
         directory_(output, [this](const Session& session) { session_changed(session); }),
-        messenger_(settings_, output, outbox_, fabric.counters(index)),
+        messenger_(settings_, tap_, outbox_, fabric.counters(index)),
         connector_(settings_.timers, directory_, messenger_, outbox_),
         unmapper_(settings_.timers.unmap_group, messenger_),
-        context_{{},      settings_,  output,     fabric.counters(index),
+        context_{{},      settings_,  tap_,       fabric.counters(index),
                  outbox_, messenger_, connector_, unmapper_},
         calls_(context_),
         ingress_(index, context_, directory_, calls_) {}
@@ -143,6 +144,13 @@ class Worker::Parts {
     calls_.with(command.call, [&](Call& call) { outbox_.raise(call.inspect()); });
   }
 
+  void obey(const RecordCall& command) {
+    calls_.with(command.call, [&](Call& call) {
+      tap_.end();
+      call.recording = command.recording;
+    });
+  }
+
   void obey(const PutTrunk& command) {
     const Session* peer = directory_.find(command.peer);
     if (peer == nullptr) return;
@@ -174,6 +182,7 @@ class Worker::Parts {
   WorkerIndex index_;
   Settings settings_;
   Fabric& fabric_;
+  Tap tap_;
   Outbox outbox_;
   Directory directory_;
   Messenger messenger_;

@@ -26,6 +26,12 @@ Datagram voice_frame(std::uint32_t number, std::uint64_t session) {
 absl::StatusOr<std::unique_ptr<Field>> Field::gather(const api::Client& api,
                                                      const std::vector<std::string>& names,
                                                      HandsetOptions options) {
+  auto field = std::make_unique<Field>(api);
+  TRY(field->enlist(api, names, std::move(options)));
+  return field;
+}
+
+absl::Status Field::enlist(const api::Client& api, const std::vector<std::string>& names, HandsetOptions options, const api::Client* host) {
   v1::CreateGroupRequest group;
   group.mutable_group()->set_group_id(options.group);
   for (v1::CallConfiguration* calls :
@@ -38,31 +44,38 @@ absl::StatusOr<std::unique_ptr<Field>> Field::gather(const api::Client& api,
     TRY(api.call(user));
     group.add_members()->set_user_id(user.user().user_id());
   }
-  TRY(api.call(group));
-  auto field = std::make_unique<Field>(api);
+  v1::UpdateMembersRequest update;
+  update.set_group_id(options.group);
+  *update.mutable_add() = group.members();
+  TRY(host == nullptr ? api.call(group) : host->call(update));
   for (const v1::Member& member : group.members()) {
     options.user = member.user_id();
     TRY_VALUE(handset, Handset::connect(api, options));
-    field->add(std::move(handset));
+    add(std::move(handset));
   }
-  return field;
+  return absl::OkStatus();
 }
 
-// One stream serves all of the handsets, as it would a front end.
-Field::Field(const api::Client& api) : api_(api), stream_(api.open(v1::WatchRequest())) {
+Field::Field(const api::Client& api) : api_(api) { watch(api); }
+
+Field::~Field() {
+  for (auto& [stream, watcher] : watchers_) {
+    stream->cancel();
+    watcher.join();
+  }
+}
+
+// One stream serves all of a server's handsets, as it would a front end.
+void Field::watch(const api::Client& api) {
+  auto& [stream, watcher] = watchers_.emplace_back(api.open(v1::WatchRequest()), std::thread());
   v1::Event watching;
-  stream_->read(watching).IgnoreError();  // the next request will fail for the same reason
-  watcher_ = std::thread([this] {
-    for (v1::Event event; stream_->read(event).ok();) {
+  stream->read(watching).IgnoreError();  // the next request will fail for the same reason
+  watcher = std::thread([this, from = stream.get()] {
+    for (v1::Event event; from->read(event).ok();) {
       const std::lock_guard lock(mutex_);
       events_.push_back(event);
     }
   });
-}
-
-Field::~Field() {
-  stream_->cancel();
-  watcher_.join();
 }
 
 absl::Status Field::run_for(Clock::duration span) {
@@ -79,12 +92,12 @@ absl::Status Field::run_until(const std::string& what, const std::function<bool(
   return absl::OkStatus();
 }
 
-absl::StatusOr<std::string> Field::await_bearer(const std::string& name) {
+absl::StatusOr<std::string> Field::await_bearer(const std::string& name, const api::Client* owner) {
   v1::GetBearerRequest request;
   request.set_bearer(name);
   v1::Bearer bearer;
   TRY(run_until("bearer " + name,
-                [&] { return api_.call(request, bearer).ok() && !bearer.tmgi().empty(); }));
+                [&] { return (owner == nullptr ? api_ : *owner).call(request, bearer).ok() && !bearer.tmgi().empty(); }));
   return bearer.tmgi();
 }
 
@@ -121,14 +134,13 @@ void Field::start_talking(Handset& talker) {
   });
 }
 
-absl::Status Field::stop_talking() {
+absl::Status Field::stop_talking(const std::string& successor) {
   talking_ = {};
   // Media and floor control use two sockets, so Release could overtake the last frame.
   TRY(count());
   talker_->send(wire::FloorType::kRelease);
-  return run_until("Floor Idle", [this] {
-    return std::ranges::all_of(handsets_,
-                               [](const auto& handset) { return handset->talker().empty(); });
+  return run_until("the floor's release", [&] {
+    return std::ranges::all_of(handsets_, [&](const auto& handset) { return handset->talker() == successor || handset->user() == successor; });
   });
 }
 

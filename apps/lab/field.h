@@ -1,4 +1,4 @@
-// The handsets of one group on one server, their talker, and the count of what each received.
+// Handsets, their talker, and the count of what each received.
 #pragma once
 
 #include <deque>
@@ -33,6 +33,11 @@ class Field {
   explicit Field(const api::Client& api);
   ~Field();
 
+  // For the events of handsets on another server.
+  void watch(const api::Client& api);
+  // As `gather`, on any watched server. With a `host`, they join the group that it has already.
+  absl::Status enlist(const api::Client& api, const std::vector<std::string>& names, HandsetOptions options, const api::Client* host = nullptr);
+
   Handset& add(std::unique_ptr<Handset> handset) {
     return *handsets_.emplace_back(std::move(handset));
   }
@@ -44,15 +49,15 @@ class Field {
   absl::Status run_until(const std::string& what, const std::function<bool()>& condition,
                          Clock::duration patience = kPatience);
   // The bearer's TMGI, once it is up.
-  absl::StatusOr<std::string> await_bearer(const std::string& name);
+  absl::StatusOr<std::string> await_bearer(const std::string& name, const api::Client* owner = nullptr);
   absl::Status start_call(Handset& initiator);
   // Asks until it is answered, and says whether the answer was Floor Granted.
   absl::StatusOr<bool> request_floor(Handset& handset);
 
   // The holder of the floor sends a voice frame every 20 ms from a thread of its own, until
-  // `stop_talking`, which also releases the floor.
+  // `stop_talking`, which also releases the floor, and waits until it is idle or `successor` has it.
   void start_talking(Handset& talker);
-  absl::Status stop_talking();
+  absl::Status stop_talking(const std::string& successor = {});
 
   // Waits a little for packets that are still on their way.
   absl::StatusOr<std::vector<Reception>> count();
@@ -64,10 +69,9 @@ class Field {
 
   const api::Client& api_;
   std::vector<std::unique_ptr<Handset>> handsets_;
-  std::unique_ptr<api::Stream> stream_;
   std::mutex mutex_;
   std::deque<v1::Event> events_;
-  std::thread watcher_;
+  std::vector<std::pair<std::unique_ptr<api::Stream>, std::thread>> watchers_;
 
   Handset* talker_ = nullptr;
   std::vector<std::pair<const Handset*, Datagram>> sent_;  // the talker's thread's, while it runs

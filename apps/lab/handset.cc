@@ -1,5 +1,6 @@
 #include "apps/lab/handset.h"
 
+#include "control/location/reporting_message.h"
 #include "control/sessions/sdp.h"
 #include "engine/wire/call_control.h"
 #include "engine/wire/rtp.h"
@@ -52,8 +53,7 @@ absl::StatusOr<std::unique_ptr<Handset>> Handset::connect(const api::Client& api
   affiliate.add_group_ids(options.group);
   affiliate.set_service(session.service());
   TRY_VALUE(outcomes, api.ask<v1::AffiliationOutcomes>(affiliate));
-  const v1::Outcome& outcome = outcomes.outcomes(0);
-  TRY(absl::Status(static_cast<absl::StatusCode>(outcome.code()), outcome.message()));
+  TRY(control::status_of_outcome(outcomes.outcomes(0)));
   return handset;
 }
 
@@ -74,10 +74,11 @@ std::string Handset::offer() const {
                                         .host = host}}});
 }
 
-absl::Status Handset::start_call() {
+absl::Status Handset::start_call(bool request_floor) {
   v1::StartCallRequest request;
   request.set_user_id(user());
   request.set_session_id(session_);
+  request.set_request_floor(request_floor);
   request.set_group_id(options_.group);
   TRY(api_.call(request));
   in_call_ |= options_.on_demand;  // such a session gets no Connect
@@ -88,16 +89,6 @@ void Handset::send(wire::FloorType type) const {
   const wire::FloorMessage message{.type = type,
                                    .service = options_.video ? Service::kMcvideo : Service::kMcptt};
   floor_.send(server_floor_, encode(message).set_ssrc(ssrc_).bytes());
-}
-
-absl::Status Handset::move_to(const std::set<std::uint32_t>& areas) {
-  areas_ = areas;
-  TRY(retune());
-  v1::ReportLocationRequest request;
-  request.set_user_id(user());
-  request.mutable_location()->mutable_service_areas()->Add(areas.begin(), areas.end());
-  request.mutable_location()->set_cell(areas.empty() ? "" : fmt::format("cell-{}", *areas.begin()));
-  return api_.call(request);
 }
 
 absl::Status Handset::report_suspension(const std::string& tmgi, bool suspended) const {
@@ -120,6 +111,7 @@ absl::Status Handset::on_event(const v1::Event& event) {
   } else {
     reporting_.erase(order.tmgi());
   }
+  TRY(on_situation(event));
   return retune();
 }
 
@@ -187,7 +179,7 @@ absl::Status Handset::receive() {
   }
   std::erase_if(tuned_,
                 [&](const auto& entry) { return entry.second.fades_at.value_or(now) < now; });
-  return absl::OkStatus();
+  return tick(now);
 }
 
 absl::Status Handset::on_multicast(Tuned& tuned, Datagram datagram) {
@@ -197,8 +189,9 @@ absl::Status Handset::on_multicast(Tuned& tuned, Datagram datagram) {
   }
   const std::optional<wire::AppPacket> app = wire::parse_app_packet(datagram);
   const auto map = app ? wire::decode_subchannel_message(*app) : std::nullopt;
+  if (const auto reporting = app ? control::decode_reporting(*app) : std::nullopt) return report_location(locator_.configure(Clock::now(), *reporting));
   if (!map) on_control(datagram);
-  if (!map || map->type != wire::SubchannelMessage::Type::kMap || map->group != options_.group)
+  if (!map || map->type != wire::SubchannelMessage::Type::kMap || map->group != called_group_)
     return absl::OkStatus();
   for (const std::uint16_t port :
        {map->address.audio_port, map->address.video_port, map->address.control_port}) {
@@ -221,6 +214,7 @@ void Handset::on_control(Bytes datagram) {
   if (!message) return;
   if (message->type == FloorType::kTaken || message->type == FloorType::kIdle) {
     talker_ = message->party;
+    talker_alias_ = message->alias;
   } else if (message->type != FloorType::kEndNotify) {
     has_floor_ = message->type == FloorType::kGranted;
     answers_.push_back(message->type);

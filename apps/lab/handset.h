@@ -7,6 +7,8 @@
 #include <map>
 #include <set>
 
+#include "apps/lab/locator.h"
+#include "apps/lab/off_network.h"
 #include "apps/lab/udp.h"
 #include "control/api/client.h"
 #include "control/sessions/formats.h"
@@ -43,13 +45,20 @@ class Handset {
   const std::string& user() const { return options_.user; }
   std::uint64_t session() const { return session_; }
 
-  absl::Status start_call();
+  absl::Status start_call(bool request_floor = false);
   void send(wire::FloorType type) const;
   // Any thread may call it.
   void send_media(Bytes rtp) const { media_.send(server_media_, rtp); }
   // Reports its location, and which bearers it has gained or is losing.
-  absl::Status move_to(const std::set<std::uint32_t>& areas);
+  absl::Status move_to(const std::set<std::uint32_t>& areas, const std::optional<v1::Position>& position = {});
   absl::Status report_suspension(const std::string& tmgi, bool suspended) const;
+  // To its group. It acknowledges the alerts of others by itself.
+  absl::Status raise_alert();
+  absl::Status cancel_alert();
+  // Fetches its group's off-network data, and listens there from now on.
+  absl::Status prepare_off_network();
+  OffNetworkAlerts& off_network() { return sidelink_.value().alerts; }
+  Locator& locator() { return locator_; }
 
   absl::Status on_event(const v1::Event& event);
   void add_descriptors(std::vector<int>& descriptors) const;
@@ -66,6 +75,11 @@ class Handset {
   // The answers to its own floor requests: Granted, Deny, Queue Position Info, Revoke.
   const std::vector<wire::FloorType>& answers() const { return answers_; }
   const std::string& talker() const { return talker_; }
+  const std::string& talker_alias() const { return talker_alias_; }
+  // Its own group, or the temporary one that this is a part of.
+  const std::string& called_group() const { return called_group_; }
+  const std::map<std::string, v1::Alert>& alerts() const { return alerts_; }
+  std::size_t acknowledgements() const { return acknowledgements_; }
   // By the packets' own bytes, so one that was altered is another packet.
   const absl::flat_hash_map<Datagram, Copies>& received() const { return received_; }
   const std::vector<Datagram>& unicast_in_order() const { return unicast_; }
@@ -76,6 +90,12 @@ class Handset {
     std::optional<Clock::time_point> fades_at;
   };
 
+  struct Sidelink {
+    Endpoint address;
+    Udp socket;
+    OffNetworkAlerts alerts;
+  };
+
   Handset(const api::Client& api, HandsetOptions options, Udp media, Udp floor);
 
   std::string offer() const;
@@ -83,6 +103,10 @@ class Handset {
   absl::Status tune(Tuned& tuned, const Endpoint& subchannel) const;
   absl::Status on_multicast(Tuned& tuned, Datagram datagram);
   void on_control(Bytes datagram);
+  // handset_situation.cc
+  absl::Status on_situation(const v1::Event& event);
+  absl::Status tick(Clock::time_point now);
+  absl::Status report_location(Locator::Report report) const;
 
   const api::Client& api_;
   HandsetOptions options_;
@@ -97,11 +121,17 @@ class Handset {
   std::map<std::string, v1::Announcement> announced_;  // by TMGI
   std::map<std::string, Tuned> tuned_;
   std::set<std::string> reporting_;
+  Locator locator_;
+  std::map<std::string, v1::Alert> alerts_;  // of others, by user
+  std::size_t acknowledgements_ = 0;
+  std::optional<Sidelink> sidelink_;
+  std::string called_group_ = options_.group;
 
   bool in_call_ = false;
   bool has_floor_ = false;
   std::vector<wire::FloorType> answers_;
   std::string talker_;
+  std::string talker_alias_;
   absl::flat_hash_map<Datagram, Copies> received_;
   std::vector<Datagram> unicast_;
 };

@@ -28,9 +28,16 @@ void Report::tell(const std::string& line) const {
                                   << std::endl;
 }
 
-absl::Status Report::conclude(const api::Client& api, Field& field, bool by_handset) const {
+absl::Status Report::conclude(const std::vector<const api::Client*>& servers, Field& field, bool by_handset) const {
   TRY_VALUE(receptions, field.count());
-  TRY_VALUE(status, api.ask<v1::ServerStatus>(v1::GetStatusRequest()));
+  v1::ServerStatus status;  // the first one's
+  std::uint64_t unicast = 0;
+  std::uint64_t multicast = 0;
+  for (auto server = servers.rbegin(); server != servers.rend(); ++server) {
+    TRY((*server)->call(v1::GetStatusRequest(), status));
+    unicast += status.counters().at("unicast_copies");
+    multicast += status.counters().at("multicast_copies");
+  }
   Reception all;
   std::string handsets;
   for (const Reception& one : receptions) {
@@ -41,8 +48,6 @@ absl::Status Report::conclude(const api::Client& api, Field& field, bool by_hand
     handsets += fmt::format(R"({}{{"user":"{}",{}}})", handsets.empty() ? "" : ",", one.user,
                             json_fields(one));
   }
-  const std::uint64_t unicast = status.counters().at("unicast_copies");
-  const std::uint64_t multicast = status.counters().at("multicast_copies");
   const auto saved = static_cast<std::int64_t>(all.expected - unicast - multicast);
   if (json_) {
     fmt::print(

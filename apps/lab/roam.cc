@@ -102,7 +102,7 @@ absl::Status run_roam(const text::Values& values) {
                                  {.group = kGroup, .address = site->client_address()}));
   const Report report(values.has("--json"));
   TRY(Roam(*site, *field, report, seed).play(std::chrono::seconds(seconds)));
-  return report.conclude(site->api(), *field, false);
+  return report.conclude({&site->api()}, *field, false);
 }
 
 }  // namespace

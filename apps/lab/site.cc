@@ -51,6 +51,12 @@ std::string program_path(const std::string& name) {
 }
 
 absl::StatusOr<std::unique_ptr<Site>> Site::start(const SiteOptions& options) {
+  TRY_VALUE(site, prepare(options));
+  TRY(site->start_server());
+  return std::move(site);
+}
+
+absl::StatusOr<std::unique_ptr<Site>> Site::prepare(const SiteOptions& options) {
   std::unique_ptr<Site> site(new Site());
   std::string folder = fs::temp_directory_path() / "tocsin-XXXXXX";
   if (mkdtemp(folder.data()) == nullptr)
@@ -64,9 +70,10 @@ absl::StatusOr<std::unique_ptr<Site>> Site::start(const SiteOptions& options) {
   std::ofstream(site->folder_ / "tocsind.toml")
       << tables << options.configuration << "[api]\nlisten = " << std::quoted(site->api_address())
       << '\n';
-  TRY(site->start_server());
   return site;
 }
+
+void Site::configure(const std::string& tables) const { std::ofstream(folder_ / "tocsind.toml", std::ios::app) << tables; }
 
 // Nothing of theirs is worth an orderly end.
 Site::~Site() {
@@ -122,6 +129,8 @@ absl::StatusOr<std::string> Site::media_tables(const SiteOptions& options) {
   if (options.driver == "dpdk") {
     TRY(enter_private_network());
     client_address_ = *IpAddress::parse("192.0.2.2");
+    media_ = *Endpoint::parse("192.0.2.1:5004");
+    floor_ = *Endpoint::parse("192.0.2.1:5006");
     return tables + fmt::format(
                         "addresses = \"192.0.2.1\"\n[dpdk]\nhugepages = false\n"
                         "device = \"net_af_packet0,iface=server,qpairs={}\"\n",
@@ -130,6 +139,8 @@ absl::StatusOr<std::string> Site::media_tables(const SiteOptions& options) {
   client_address_ = *IpAddress::parse(options.address);
   TRY_VALUE(media, Udp::open(client_address_));
   TRY_VALUE(floor, Udp::open(client_address_));
+  media_ = media.local();
+  floor_ = floor.local();
   return tables + fmt::format("addresses = [\"{}\"{}]\nmedia_port = {}\nfloor_port = {}\n",
                               options.address, options.ipv6 ? ", \"::1\"" : "", media.local().port,
                               floor.local().port);

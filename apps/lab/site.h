@@ -23,6 +23,8 @@ class Site {
   // For DPDK, this moves the process into a network namespace of its own, so call it before any
   // thread has started.
   static absl::StatusOr<std::unique_ptr<Site>> start(const SiteOptions& options);
+  // The same, up to starting the server.
+  static absl::StatusOr<std::unique_ptr<Site>> prepare(const SiteOptions& options);
   ~Site();
 
   const api::Client& api() const { return *api_; }
@@ -30,6 +32,8 @@ class Site {
   const std::filesystem::path& folder() const { return folder_; }
   // Where handsets are.
   const IpAddress& client_address() const { return client_address_; }
+  const Endpoint& media() const { return media_; }
+  const Endpoint& floor() const { return floor_; }
   // A multicast address for a bearer, which no other site on this machine has.
   std::string multicast_address(unsigned number) const;
 
@@ -37,6 +41,8 @@ class Site {
   absl::Status tell_bmsc(const std::string& command);
   // Ends the server with this signal, and gives its exit status.
   int stop_server(int signal);
+  // Adds tables to the configuration.
+  void configure(const std::string& tables) const;
   // The configuration is tocsind.toml in the folder, which may be changed meanwhile.
   absl::Status start_server();
   pid_t server_id() const { return server_->id(); }
@@ -50,6 +56,8 @@ class Site {
 
   std::filesystem::path folder_;
   IpAddress client_address_;
+  Endpoint media_;
+  Endpoint floor_;
   std::unique_ptr<Process> bmsc_;
   std::unique_ptr<Process> server_;
   std::unique_ptr<api::Client> api_;

@@ -15,9 +15,13 @@ inline const text::Parameter kJsonParameter{"--json", "Print the result as JSON"
                                             text::Arity::kFlag};
 
 // As the first two of those say.
+absl::StatusOr<SiteOptions> site_options(const text::Values& values, bool bmsc);
 absl::StatusOr<std::unique_ptr<Site>> start_site(const text::Values& values, bool bmsc);
 // Asks the site's BM-SC for a bearer named "area-<area>", which covers that area.
 absl::Status ask_for_bearer(const Site& site, std::uint32_t area);
+
+absl::Status play_incident(const text::Values& values);
+absl::Status play_multi_server(const text::Values& values);
 
 text::Command demo_command();
 text::Command roam_command();

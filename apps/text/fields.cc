@@ -3,9 +3,13 @@
 #include <absl/strings/ascii.h>
 #include <absl/strings/escaping.h>
 #include <absl/strings/numbers.h>
+#include <absl/strings/str_join.h>
 #include <absl/strings/str_replace.h>
+#include <google/protobuf/util/time_util.h>
 
 #include <algorithm>
+
+#include <numeric>
 
 #include "control/runtime/errors.h"
 
@@ -72,17 +76,42 @@ absl::Status put(Message& message, const Field& field, const absl::StatusOr<Valu
   return value.status();
 }
 
+absl::Status put_time(Message& message, const Field& field, const std::string& text) {
+  google::protobuf::Timestamp time;
+  if (!google::protobuf::util::TimeUtil::FromString(text, &time))
+    return invalid("{} is not a time with its zone, such as 2027-01-31T06:00:00Z", excerpt(text));
+  message.GetReflection()->MutableMessage(&message, &field)->CopyFrom(time);
+  return absl::OkStatus();
+}
+
+// The number of letters to add, drop or change to make one of the other (Levenshtein).
+std::size_t distance(std::string_view one, std::string_view other) {
+  std::vector<std::size_t> row(other.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  for (const char letter : one) {
+    std::size_t diagonal = row[0]++;
+    for (std::size_t i = 1; i < row.size(); ++i)
+      diagonal = std::exchange(row[i], std::min({row[i] + 1, row[i - 1] + 1, diagonal + (absl::ascii_tolower(letter) != other[i - 1])}));
+  }
+  return row.back();
+}
+
 }  // namespace
+
+bool is_timestamp(const Field& field) { return field.message_type() == google::protobuf::Timestamp::descriptor(); }
 
 absl::StatusOr<const Field*> field_named(const google::protobuf::Descriptor& type,
                                          std::string_view name) {
   if (const Field* field =
           type.FindFieldByName(absl::StrReplaceAll(std::string(name), {{"-", "_"}})))
     return field;
-  std::string names;
-  for (int i = 0; i < type.field_count(); ++i)
-    names += (i == 0 ? "" : ", ") + type.field(i)->name();
-  return invalid("{} is unknown here; there are {}", excerpt(name), names);
+  std::vector<std::string> names;
+  for (int i = 0; i < type.field_count(); ++i) names.push_back(type.field(i)->name());
+  const auto distance_to = [name = name.substr(0, 64)](const std::string& known) { return distance(name, known); };
+  const auto nearest = std::ranges::min_element(names, {}, distance_to);
+  if (nearest != names.end() && 2 * distance_to(*nearest) <= std::max(nearest->size(), name.size()))
+    return invalid("{} is unknown here; did you mean {}?", excerpt(name), *nearest);
+  return invalid("{} is unknown here; there are {}", excerpt(name), absl::StrJoin(names, ", "));
 }
 
 const Field& field_at(const google::protobuf::Descriptor& type, std::string_view path) {
@@ -111,7 +140,7 @@ absl::Status put_value(Message& message, const Field& field, const std::string& 
       return put(message, field, enum_number(*field.enum_type(), text), &Reflection::SetEnumValue,
                  &Reflection::AddEnumValue);
     default:
-      return invalid("it has fields of its own, and takes no value");
+      return is_timestamp(field) ? put_time(message, field, text) : invalid("it has fields of its own, and takes no value");
   }
 }
 

@@ -28,4 +28,7 @@ void clear_path(Message& message, std::string_view path);
 // "imminent-peril" for URGENCY_IMMINENT_PERIL.
 std::string word_for(const google::protobuf::EnumValueDescriptor& value);
 
+// Such a field takes a time as in RFC 3339.
+bool is_timestamp(const Field& field);
+
 }  // namespace tocsin::text

@@ -1,5 +1,6 @@
 #include "apps/text/toml.h"
 
+#include <google/protobuf/util/time_util.h>
 #include <toml++/toml.h>
 
 #include <sstream>
@@ -18,6 +19,7 @@ absl::StatusOr<std::string> text_of(const toml::node& node, const Field& field) 
   if (field.cpp_type() == Field::CPPTYPE_STRING) return invalid("it must be a string, in quotes");
   if (const auto* number = node.as_integer()) return std::to_string(number->get());
   if (const auto* number = node.as_floating_point()) return fmt::format("{}", number->get());
+  if (const auto* time = node.as_date_time()) return (std::ostringstream() << time->get()).str();
   if (const auto* truth = node.as_boolean()) return truth->get() ? "true" : "false";
   return invalid("it must be a single value");
 }
@@ -60,7 +62,7 @@ class Reader {
   absl::Status read_one(const toml::node& node, const std::string& key, const Field& field,
                         Message& message) {
     places_.note(key, node.source().begin.line);
-    if (field.message_type() == nullptr) {
+    if (field.message_type() == nullptr || is_timestamp(field)) {
       const absl::StatusOr<std::string> text = text_of(node, field);
       return places_.blame(key, text.ok() ? put_value(message, field, *text) : text.status());
     }
@@ -87,6 +89,7 @@ void with_value(const Message& message, const Field& field, int index, Add add) 
   const bool one = !field.is_repeated();
   switch (field.cpp_type()) {
     case Field::CPPTYPE_MESSAGE:
+      if (is_timestamp(field)) return add(google::protobuf::util::TimeUtil::ToString(static_cast<const google::protobuf::Timestamp&>(get.GetMessage(message, &field))));
       return add(table_of(one ? get.GetMessage(message, &field)
                               : get.GetRepeatedMessage(message, &field, index)));
     case Field::CPPTYPE_STRING:

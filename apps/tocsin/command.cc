@@ -1,11 +1,12 @@
 #include "apps/tocsin/command.h"
 
-#include <absl/strings/ascii.h>
+#include <absl/strings/escaping.h>
 
 #include <iostream>
 #include <set>
 
 #include "apps/text/connection.h"
+#include "apps/text/key_file.h"
 #include "apps/text/text_file.h"
 #include "tocsin/v1/calls.pb.h"
 
@@ -24,19 +25,11 @@ Arity arity_of(const Command& command, const Argument& argument) {
   return field.is_repeated() ? Arity::kMany : Arity::kOptional;
 }
 
-// Hexadecimal digits: 32 for the key, 24 for the salt, and optionally 8 for the MKI.
-absl::Status put_key(Message& request, const std::string& field, std::string digits) {
-  std::erase_if(digits, absl::ascii_isspace);
-  if ((digits.size() != 56 && digits.size() != 64) ||
-      !std::ranges::all_of(digits, absl::ascii_isxdigit)) {
-    return invalid(
-        "a key file has hexadecimal digits: 32 of key, 24 of salt, and optionally 8 of MKI");
-  }
-  TRY(text::put_path(request, field + ".master_key", digits.substr(0, 32)));
-  TRY(text::put_path(request, field + ".master_salt", digits.substr(32, 24)));
-  if (digits.size() == 56) return absl::OkStatus();
-  return text::put_path(request, field + ".mki",
-                        std::to_string(std::stoul(digits.substr(56), nullptr, 16)));
+absl::Status put_key(Message& request, const std::string& field, const std::string& path) {
+  TRY_VALUE(key, text::read_key_file(path));
+  TRY(text::put_path(request, field + ".master_key", absl::BytesToHexString(key.master_key())));
+  TRY(text::put_path(request, field + ".master_salt", absl::BytesToHexString(key.master_salt())));
+  return key.has_mki() ? text::put_path(request, field + ".mki", std::to_string(key.mki())) : absl::OkStatus();
 }
 
 absl::StatusOr<std::string> call_number(const api::Client& api, const std::string& given) {
@@ -98,12 +91,11 @@ absl::Status Invocation::fill(Message& request) const {
 
 absl::Status Invocation::put(Message& request, const Argument& argument,
                              const std::string& value) const {
+  if (argument.source == Argument::Source::kKey) return put_key(request, argument.field, value);
   absl::StatusOr<std::string> text = value;
   if (argument.source == Argument::Source::kCall) text = call_number(api, value);
-  if (argument.source == Argument::Source::kFile || argument.source == Argument::Source::kKey)
-    text = text::read_text(value);
+  if (argument.source == Argument::Source::kFile) text = text::read_text(value);
   TRY(text);
-  if (argument.source == Argument::Source::kKey) return put_key(request, argument.field, *text);
   return text::put_path(request, argument.field, *text);
 }
 
@@ -163,6 +155,8 @@ text::Command compile(const Command& command) {
 Argument user_argument(const std::string& field) { return {"user", field, "The user's URI"}; }
 
 Argument client_argument() { return {"--client", "client_id", "Which of the user's clients"}; }
+
+Argument as_argument() { return {"--as", "user_id", "The user who does it; by default an administrator"}; }
 
 Argument service_argument() { return {"--service", "service", "mcptt, mcvideo or mcdata"}; }
 

@@ -77,6 +77,8 @@ text::Command compile(const Command& command);
 // Arguments that many commands share.
 Argument user_argument(const std::string& field = "user_id");
 Argument client_argument();
+Argument as_argument();
+std::vector<Argument> location_arguments();
 Argument service_argument();
 Argument set_argument(const std::string& field, const std::string& example);
 
@@ -85,6 +87,9 @@ Commands provisioning_commands();
 Commands media_commands();
 Commands mbms_commands();
 Commands location_commands();
+Commands alert_commands();
+Commands alias_commands();
+Commands diagnosis_commands();
 Commands server_commands();
 
 }  // namespace tocsin::cli

@@ -9,7 +9,7 @@ int main(int argc, char** argv) {
   program.parameters.push_back({"--json", "Print the response as JSON", Arity::kFlag});
   std::vector<tocsin::text::Command> commands;
   for (const Commands& area : {server_commands(), people_commands(), media_commands(),
-                               mbms_commands(), location_commands(), provisioning_commands()}) {
+                               mbms_commands(), location_commands(), alert_commands(), alias_commands(), diagnosis_commands(), provisioning_commands()}) {
     for (const Command& command : area) commands.push_back(compile(command));
   }
   return tocsin::text::run_program("tocsin", program, commands, argc, argv);

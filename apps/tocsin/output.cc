@@ -15,11 +15,10 @@ namespace tocsin::cli {
 namespace {
 
 using text::Field;
+using text::is_timestamp;
 using Lines = std::vector<std::string>;
 
-bool is_timestamp(const Field& field) {
-  return field.message_type() != nullptr && field.message_type()->name() == "Timestamp";
-}
+
 
 const Message& inner_of(const Message& message, const Field& field, int index) {
   const google::protobuf::Reflection& get = *message.GetReflection();

@@ -5,13 +5,11 @@
 #include <charconv>
 
 #include "apps/text/text_file.h"
+#include "apps/tocsind/table.h"
 #include "control/api/unix_socket.h"
 
 namespace tocsin::daemon {
 namespace {
-
-using control::excerpt;
-using control::invalid;
 
 using Certificate = std::unique_ptr<X509, void (*)(X509*)>;
 
@@ -102,6 +100,10 @@ absl::StatusOr<Access> access_of(const configuration::File& file, const text::Pl
 
   auth::AuthOptions options;
   TRY(places.blame("auth", read_auth(file.auth(), options)));
+  for (const configuration::Peer& peer : file.peering().peer()) {
+    const absl::StatusOr<control::UserId> id = control::UserId::parse({}, peer.server_id());
+    if (id.ok() && !peer.certificate_name().empty()) options.peers.emplace(peer.certificate_name(), *id);
+  }
   if (server.client_ca.empty() &&
       options.administrators.size() + options.front_ends.size() + options.peers.size() != 0) {
     return places.blame("auth", invalid("administrators, front_ends and peers are names in "

@@ -8,6 +8,7 @@
 #include <thread>
 
 #include "apps/tocsind/options.h"
+#include "control/api/peer_clients.h"
 #include "control/runtime/event_loop.h"
 #include "control/store/sqlite_backup.h"
 #include "control/store/sqlite_store.h"
@@ -40,7 +41,9 @@ class Daemon {
     TRY_VALUE(store, control::open_sqlite_store(options_.state, loop_));
     control::Journal journal(*store, loop_);
     TRY_VALUE(supply, control::mb2c::open_bearer_supply(options_.mb2c, loop_, journal));
-    control::Core core(options_.core, loop_, journal, fabric_, *supply);
+    const api::ServerOptions& tls = options_.access.server;
+    api::PeerClients peers(loop_, {.insecure = tls.certificate.empty(), .ca = tls.client_ca, .certificate = tls.certificate, .key = tls.key});
+    control::Core core(options_.core, loop_, journal, fabric_, *supply, peers);
     options_.driver.on_link_change = [this, &core](bool up) {
       spdlog::log(up ? spdlog::level::info : spdlog::level::err, "the link is {}",
                   up ? "up" : "down");

@@ -1,56 +1,11 @@
 #include "apps/tocsind/options.h"
 
+#include "apps/tocsind/peering.h"
 #include "control/api/unix_socket.h"
 #include "control/mbms/qci.h"
 
 namespace tocsin::daemon {
 namespace {
-
-using control::excerpt;
-using control::invalid;
-using std::chrono::milliseconds;
-
-// Reads the keys of one table, and keeps the first error of all tables.
-class Table {
- public:
-  Table(const text::Message& message, std::string name, const text::Places& places,
-        absl::Status& status)
-      : message_(message), prefix_(std::move(name) + "."), places_(places), status_(status) {}
-
-  void check(const std::string& key, const absl::Status& status) {
-    status_.Update(places_.blame(prefix_ + key, status));
-  }
-
-  // Leaves the default in `value` if the key is not there.
-  template <typename Value, typename Unit = Value>
-  void number(const char* key, Value& value, std::uint32_t least, std::uint32_t most) {
-    const text::Field* field = message_.GetDescriptor()->FindFieldByName(key);
-    if (!message_.GetReflection()->HasField(message_, field)) return;
-    const std::uint32_t given = message_.GetReflection()->GetUInt32(message_, field);
-    check(key, control::check_range("it", given, least, most));
-    value = static_cast<Unit>(given);
-  }
-
-  void interval(const char* key, Duration& value, std::uint32_t least = 10,
-                std::uint32_t most = 60'000) {
-    number<Duration, milliseconds>(key, value, least, most);
-  }
-
-  std::optional<IpAddress> address(const char* key, const std::string& text) {
-    if (text.empty()) return std::nullopt;
-    const std::optional<IpAddress> parsed = IpAddress::parse(text);
-    if (!parsed || !parsed->is_unicast()) {
-      check(key, invalid("{} is not the IP address of one host, such as 192.0.2.1", excerpt(text)));
-    }
-    return parsed;
-  }
-
- private:
-  const text::Message& message_;
-  std::string prefix_;
-  const text::Places& places_;
-  absl::Status& status_;
-};
 
 void read_media(const configuration::Media& given, Table table, Options& options) {
   const std::optional<drivers::Driver> driver =
@@ -139,14 +94,10 @@ void read_mb2c(const configuration::Mb2c& given, Table table, control::mb2c::Opt
   table.number("feature_mask", options.feature_mask, 0, UINT32_MAX);
   for (const configuration::Bmsc& bmsc : given.bmsc()) {
     const std::string key = fmt::format("bmsc.{}.", options.bmsc.size() + 1);
-    const std::optional<Endpoint> endpoint = Endpoint::parse(bmsc.endpoint());
-    if (!endpoint)
-      table.check(key + "endpoint",
-                  invalid("{} is not an IP address and a port", excerpt(bmsc.endpoint())));
     control::mb2c::BmscOptions& added = options.bmsc.emplace_back(
         control::mb2c::BmscOptions{.name = bmsc.name(),
                                    .host = bmsc.host(),
-                                   .endpoint = endpoint.value_or(Endpoint()),
+                                   .endpoint = table.endpoint(key + "endpoint", bmsc.endpoint()),
                                    .tls = bmsc.tls(),
                                    .relay = bmsc.relay()});
     if (bmsc.has_realm()) added.realm = bmsc.realm();
@@ -207,6 +158,8 @@ absl::StatusOr<Options> options_of(const configuration::File& file, const text::
   TRY_VALUE(access, access_of(file, places));
   options.access = std::move(access);
   options.core.local = options.engine.local;
+  TRY_VALUE(peering, peering_of(file, places, options.engine.local));
+  options.core.peering = std::move(peering);
   TRY(places.blame("media",
                    drivers::check_options(options.driver, options.engine, options.workers)));
   TRY(places.blame("mb2c", control::mb2c::check_options(options.mb2c)));

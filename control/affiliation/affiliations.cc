@@ -83,7 +83,7 @@ Affiliations::Affiliations(Runtime& runtime, const Users& users, Clients& client
 
 absl::Status Affiliations::restore() {
   return runtime_.journal.load<v1::Affiliation>("affiliation/", [this](const v1::Affiliation& one) {
-    TRY_VALUE(user, users_.known(one.user_id()));
+    const UserId user = users_.recorded(one.user_id());
     TRY_VALUE(group, groups_.known(one.group_id()));
     insert(user, {group->id, one.service(), one.client_id()});
     return absl::OkStatus();
@@ -94,6 +94,7 @@ absl::StatusOr<v1::AffiliationOutcomes> Affiliations::affiliate(
     const v1::AffiliateRequest& request) {
   return for_each_group(request, users_, groups_,
                         [this](const ClientId& client, const Group& group, v1::Service service) {
+                          if (!has(client, group.id, service)) TRY(check_explicit(group));
                           return add(client, group, service, {});
                         });
 }
@@ -216,6 +217,13 @@ bool Affiliations::remove(const ClientId& client, const GroupId& group, v1::Serv
   });
 }
 
+void Affiliations::remove_exactly(const UserId& user, const Affiliation& affiliation,
+                                  const std::string& reason) {
+  remove_if(user, [&](const Affiliation& one) {
+    return one == affiliation ? std::optional(reason) : std::nullopt;
+  });
+}
+
 std::span<const Affiliation> Affiliations::of(const UserId& user) const {
   const auto found = by_user_.find(user);
   return found == by_user_.end() ? std::span<const Affiliation>() : found->second;
@@ -311,7 +319,7 @@ void Affiliations::review_member(const Group& group, const UserId& user, bool ad
   const v1::Group& configuration = group.configuration;
   if (!configuration.regrouped_into().empty())
     review(user, GroupId(configuration.regrouped_into()));
-  if (added && configuration.automatic_affiliation() && !users_[user].disabled()) {
+  if (added && configuration.automatic_affiliation() && users_.client(user.str(), {}).ok()) {
     add_implicit({user}, group, "the group affiliates its members");
   }
 }

@@ -40,6 +40,8 @@ class Affiliations {
   // Whether there was anything to remove.
   bool remove(const ClientId& client, const GroupId& group, v1::Service service,
               const std::string& reason);
+  void remove_exactly(const UserId& user, const Affiliation& affiliation,
+                      const std::string& reason);
   // 10.8.4.2 step 2.
   absl::Status check_remove(const ClientId& client, const Group& group, v1::Service service) const;
   // Removes those for which `verdict` gives a reason.
@@ -58,6 +60,8 @@ class Affiliations {
   Recipients clients_of(std::span<const GroupId> groups, v1::Service service) const;
 
   Signal<const UserId&, const Affiliation&, bool /* affiliated */> changed;
+  // What must hold when a user itself asks to affiliate.
+  std::function<absl::Status(const Group&)> check_explicit;
 
  private:
   void insert(const UserId& user, const Affiliation& affiliation);

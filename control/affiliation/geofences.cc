@@ -2,8 +2,9 @@
 
 namespace tocsin::control {
 
-Geofences::Geofences(Groups& groups, Affiliations& affiliations, Locations& locations)
-    : groups_(groups), affiliations_(affiliations), locations_(locations) {
+Geofences::Geofences(const Homes& homes, Groups& groups, Affiliations& affiliations,
+                     Locations& locations)
+    : homes_(homes), groups_(groups), affiliations_(affiliations), locations_(locations) {
   affiliations.add_condition(std::bind_front(&Geofences::check, this));
   groups.reconfigured.connect([this](const Group& group) {
     compile(group);
@@ -33,33 +34,21 @@ void Geofences::compile(const Group& group) {
 
 absl::Status Geofences::check(const ClientId& client, const Group& group) const {
   const auto found = fences_.find(group.id);
-  if (found == fences_.end()) return absl::OkStatus();
+  // Only a user's own server knows where it is.
+  if (found == fences_.end() || homes_.is_foreign(client.user.str())) return absl::OkStatus();
   const Fence& fence = found->second;
   const auto is_inside = [&](const v1::Location* location) {
     return fence.affiliation->contains(*location);
   };
   if (has_left(client, fence) ||
-      (fence.affiliation && std::ranges::none_of(locations_of(client), is_inside))) {
+      (fence.affiliation && std::ranges::none_of(locations_.of(client), is_inside))) {
     return not_now("{} has not reported a location within the area of {}", client.user, group.id);
   }
   return absl::OkStatus();
 }
 
-std::vector<const v1::Location*> Geofences::locations_of(const ClientId& client) const {
-  std::vector<const v1::Location*> found;
-  for (const ClientId& located : locations_.located_clients_of(client.user)) {
-    if (client.includes(located.name)) found.push_back(locations_.find(located));
-  }
-  return found;
-}
-
-// A report that cannot be compared with the area, such as one with no fix, costs nobody its call.
 bool Geofences::has_left(const ClientId& client, const Fence& fence) const {
-  const std::vector<const v1::Location*> locations = locations_of(client);
-  return fence.retention && !locations.empty() &&
-         std::ranges::all_of(locations, [&](const v1::Location* location) {
-           return fence.retention->can_place(*location) && !fence.retention->contains(*location);
-         });
+  return fence.retention && fence.retention->excludes_all(locations_.of(client));
 }
 
 void Geofences::review(const UserId& user) {

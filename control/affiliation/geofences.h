@@ -10,7 +10,7 @@ namespace tocsin::control {
 
 class Geofences {
  public:
-  Geofences(Groups& groups, Affiliations& affiliations, Locations& locations);
+  Geofences(const Homes& homes, Groups& groups, Affiliations& affiliations, Locations& locations);
 
   // After the groups are restored.
   void restore();
@@ -23,11 +23,10 @@ class Geofences {
 
   void compile(const Group& group);
   absl::Status check(const ClientId& client, const Group& group) const;
-  // Where the client is; for all of a user's clients, where each is.
-  std::vector<const v1::Location*> locations_of(const ClientId& client) const;
   bool has_left(const ClientId& client, const Fence& fence) const;
   void review(const UserId& user);
 
+  const Homes& homes_;
   const Groups& groups_;
   Affiliations& affiliations_;
   const Locations& locations_;

@@ -16,7 +16,7 @@ RemoteChanges::RemoteChanges(Runtime& runtime, Users& users, const Clients& clie
       clients_(clients),
       groups_(groups),
       affiliations_(affiliations),
-      ids_(runtime.journal, "negotiation") {
+      ids_(runtime.journal, "negotiation", runtime.homes.first_number()) {
   users.removing.connect([this](const UserId& user) {
     while (open_.contains(user))
       close(user, open_.at(user).begin()->first, Answered::ANSWER_REJECTED);

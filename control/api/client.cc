@@ -23,12 +23,12 @@ absl::Status from_grpc(const grpc::Status& status, const std::string& address) {
 
 // What must live as long as a call.
 struct Exchange {
-  Exchange(const ClientOptions& options, const Message& request)
+  Exchange(const ClientOptions& options, const Message& request, std::optional<std::chrono::nanoseconds> timeout = {})
       : path(path_of(method_of(request))),
         method(path.c_str(), method_of(request).server_streaming() ? RpcMethod::SERVER_STREAMING
                                                                    : RpcMethod::NORMAL_RPC) {
     if (method.method_type() == RpcMethod::NORMAL_RPC)
-      context.set_deadline(std::chrono::system_clock::now() + options.timeout);
+      context.set_deadline(std::chrono::system_clock::now() + timeout.value_or(options.timeout));
     if (!options.token.empty()) context.AddMetadata("authorization", "Bearer " + options.token);
     if (!options.acting_for.empty()) context.AddMetadata("tocsin-user", options.acting_for);
   }
@@ -78,6 +78,7 @@ Client::Client(ClientOptions options) : options_(std::move(options)) {
   // Otherwise a new client inherits an old one's wait before it connects again.
   arguments.SetInt(GRPC_ARG_USE_LOCAL_SUBCHANNEL_POOL, 1);
   arguments.SetInt(GRPC_ARG_ENABLE_HTTP_PROXY, 0);
+  if (!options_.server_name.empty()) arguments.SetSslTargetNameOverride(options_.server_name);
   const bool plain = options_.insecure || options_.address.starts_with("unix:");
   channel_ = grpc::CreateCustomChannel(
       options_.address,
@@ -99,12 +100,12 @@ absl::Status Client::call(const Message& request) const {
 
 void Client::call_async(
     const Message& request,
-    std::function<void(const absl::Status&, const Message& response)> done) const {
-  const auto exchange = std::make_shared<Exchange>(options_, request);
+    std::function<void(const absl::Status&, const Message& response)> done, std::optional<std::chrono::nanoseconds> timeout) const {
+  const auto exchange = std::make_shared<Exchange>(options_, request, timeout);
   const std::shared_ptr<Message> response = make_message(*method_of(request).output_type());
   grpc::internal::CallbackUnaryCall(
       channel_.get(), exchange->method, &exchange->context, &request, response.get(),
-      [exchange, response, address = options_.address, done = std::move(done)](
+      [exchange, response, channel = channel_, address = options_.address, done = std::move(done)](
           const grpc::Status& status) { done(from_grpc(status, address), *response); });
 }
 

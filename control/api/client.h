@@ -25,6 +25,7 @@ struct ClientOptions {
   std::string ca;
   std::string certificate;
   std::string key;
+  std::string server_name;  // that the server's certificate must have; by default the address's
 };
 
 // The messages of a streaming call.
@@ -53,7 +54,7 @@ class Client {
   }
   // Returns at once. `done` runs on one of gRPC's threads.
   void call_async(const Message& request,
-                  std::function<void(const absl::Status&, const Message& response)> done) const;
+                  std::function<void(const absl::Status&, const Message& response)> done, std::optional<std::chrono::nanoseconds> timeout = {}) const;
 
   std::unique_ptr<Stream> open(const Message& request) const;
 

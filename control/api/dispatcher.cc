@@ -9,13 +9,13 @@ using namespace control;
 
 Dispatcher::Result result_of(const absl::Status& status) {
   if (!status.ok()) return status;
-  return std::make_shared<const google::protobuf::Empty>();
+  return std::make_shared<google::protobuf::Empty>();
 }
 
 template <typename Response>
 Dispatcher::Result result_of(absl::StatusOr<Response> response) {
   if (!response.ok()) return response.status();
-  return std::make_shared<const Response>(*std::move(response));
+  return std::make_shared<Response>(*std::move(response));
 }
 
 }  // namespace
@@ -49,6 +49,8 @@ Dispatcher::Dispatcher(Core& core, const std::function<void(v1::ServerStatus&)>&
   add_provisioning();
   add_media();
   add_mbms();
+  add_situation();
+  add_operations();
   add<v1::GetStatusRequest>(Kind::kRead, [&core, describe_process](const v1::GetStatusRequest&) {
     absl::StatusOr<v1::ServerStatus> status = core.status();
     describe_process(*status);
@@ -103,7 +105,8 @@ void Dispatcher::add_provisioning() {
   // Each of these two takes a copy of everything, which is for the audit log.
   add(core_.provisioner, &Provisioner::export_all).kind = Kind::kTransient;
   routes_[v1::CreateBackupRequest::descriptor()] = {
-      .kind = Kind::kTransient, .run_slowly = [this](const Reply& reply) {
+      .kind = Kind::kTransient,
+      .run_slowly = [this](const Message& /*request*/, const Reply& reply) {
         core_.backups.create(
             [reply](absl::StatusOr<v1::Backup> backup) { reply(result_of(std::move(backup))); });
       }};
@@ -141,7 +144,6 @@ void Dispatcher::add_media() {
 
 void Dispatcher::add_mbms() {
   Mbms& mbms = core_.mbms;
-  add(Kind::kUrgent, core_.locations, &Locations::report);
   add(Kind::kWrite, mbms, &Mbms::create);
   add(Kind::kWrite, mbms, &Mbms::update);
   add(Kind::kUrgent, mbms.bearers, &Bearers::remove);
@@ -154,10 +156,58 @@ void Dispatcher::add_mbms() {
   add(Kind::kUrgent, mbms.suspension, &Suspension::report);
 }
 
+void Dispatcher::add_situation() {
+  add(Kind::kUrgent, core_.locations, &Locations::report);
+  add(Kind::kWrite, core_.location_reporting, &LocationReporting::configure);
+  add(core_.location_reporting, &LocationReporting::get);
+  add(Kind::kTransient, core_.location_sharing, &LocationSharing::request);
+  add(core_.location_sharing, &LocationSharing::get).kind = Kind::kTransient;  // for the audit log
+  add(Kind::kWrite, core_.location_sharing, &LocationSharing::subscribe);
+  add(Kind::kWrite, core_.location_sharing, &LocationSharing::unsubscribe);
+
+  add(Kind::kUrgent, core_.alerts, &Alerts::raise);
+  add(Kind::kUrgent, core_.alerts, &Alerts::acknowledge);
+  add(Kind::kUrgent, core_.alerts, &Alerts::cancel);
+  add(core_.alerts, &Alerts::list);
+  add(Kind::kWrite, core_.emergency_areas, &EmergencyAreas::put);
+  add(Kind::kWrite, core_.emergency_areas, &EmergencyAreas::remove);
+  add(core_.emergency_areas, &EmergencyAreas::list);
+
+  add(Kind::kWrite, core_.aliases, &Aliases::create);
+  add(core_.aliases, &Aliases::get);
+  add(core_.aliases, &Aliases::list);
+  add(Kind::kWrite, core_.aliases, &Aliases::update);
+  add(Kind::kWrite, core_.aliases, &Aliases::remove);
+  add(Kind::kWrite, core_.activations, &Activations::activate);
+  add(Kind::kWrite, core_.activations, &Activations::deactivate);
+  add(Kind::kWrite, core_.activations, &Activations::take_over);
+  add(core_.activations, &Activations::list);
+  add(Kind::kWrite, core_.activations, &Activations::bind);
+  add(Kind::kWrite, core_.activations, &Activations::unbind);
+  add(Kind::kWrite, core_.alias_subscriptions, &AliasSubscriptions::subscribe);
+  add(Kind::kWrite, core_.alias_subscriptions, &AliasSubscriptions::unsubscribe);
+}
+
+void Dispatcher::add_operations() {
+  add(Kind::kTransient, core_.peers.links, &Links::sync);
+  add(core_.explainer, &Explainer::explain).ask_engine = [this](const Message& request) {
+    core_.explainer.inspect(static_cast<const v1::ExplainRequest&>(request));
+  };
+  add(Kind::kTransient, core_.captures, &Captures::start);
+  add(Kind::kRead, core_.captures, &Captures::read);
+  for (const auto* request :
+       {v1::ListNodesRequest::descriptor(), v1::DrainNodeRequest::descriptor(),
+        v1::ForwardRequest::descriptor()}) {
+    take_over(*request, [](const Message& /*request*/, const Reply& reply) {
+      reply(not_now("this server is not in a cluster: it has no [cluster] table"));
+    });
+  }
+}
+
 void Dispatcher::call(const Message& request, const Reply& reply) {
   const Route& route = routes_.at(request.GetDescriptor());
   Runtime& runtime = core_.runtime;
-  if (route.run_slowly) return route.run_slowly(reply);
+  if (route.run_slowly) return route.run_slowly(request, reply);
   if (route.ask_engine) {
     route.ask_engine(request);
     return runtime.engine.when_obeyed([&route, &request, reply] { reply(route.run(request)); });
@@ -170,22 +220,31 @@ void Dispatcher::call(const Message& request, const Reply& reply) {
     return reply(
         unavailable("nothing was changed, because the media workers are behind: try again"));
   }
+  if (core_.peers.links.all().empty()) return carry_out(route, request, reply);
+  core_.peers.links.prepare(request, [this, &route, &request, reply](const absl::Status& referred) {
+    referred.ok() ? carry_out(route, request, reply) : reply(referred);
+  });
+}
+
+void Dispatcher::carry_out(const Route& route, const Message& request, const Reply& reply) {
   const Result result = route.run(request);
   if (route.kind == Kind::kRead || !result.ok()) return reply(result);
   if (route.kind == Kind::kTransient)
-    return runtime.engine.when_obeyed([result, reply] { reply(result); });
-  reply_when_done(result, reply);
+    return core_.runtime.engine.when_obeyed([result, reply] { reply(result); });
+  reply_when_done(request, result, reply);
 }
 
-void Dispatcher::reply_when_done(const Result& result, const Reply& reply) {
-  core_.runtime.journal.when_stored([this, result, reply](const absl::Status& stored) {
-    core_.runtime.engine.when_obeyed([result, reply, stored] {
+void Dispatcher::reply_when_done(const Message& request, const Result& result, const Reply& reply) {
+  core_.runtime.journal.when_stored([this, &request, result, reply](const absl::Status& stored) {
+    const auto finish = [this, &request, result, reply, stored] {
+      core_.peers.guests.confirm(request, **result);
       if (stored.ok()) return reply(result);
-      reply(unavailable(
-          "the change has taken effect, but will not survive a restart until the store takes "
-          "writes again: {}",
-          message_of(stored)));
-    });
+      reply(
+          unavailable("the change has taken effect, but will not survive a restart until the store "
+                      "takes writes again: {}",
+                      message_of(stored)));
+    };
+    core_.peers.links.when_told([this, finish] { core_.runtime.engine.when_obeyed(finish); });
   });
 }
 

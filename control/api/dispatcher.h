@@ -21,7 +21,7 @@ namespace tocsin::api {
 
 class Dispatcher {
  public:
-  using Result = absl::StatusOr<std::shared_ptr<const Message>>;
+  using Result = absl::StatusOr<std::shared_ptr<Message>>;
   using Reply = std::function<void(const Result&)>;
 
   // `describe_process` adds to the status what only the process knows.
@@ -29,6 +29,12 @@ class Dispatcher {
 
   // For every RPC but Watch. The request lives until the reply.
   void call(const Message& request, const Reply& reply);
+
+  // For the requests that are about the process and its cluster, not the server's state.
+  void take_over(const google::protobuf::Descriptor& request,
+                 std::function<void(const Message&, const Reply&)> run) {
+    routes_[&request] = {.kind = Kind::kTransient, .run_slowly = std::move(run)};
+  }
 
   // Whether the request only reads.
   bool reads(const Message& request) const {
@@ -47,7 +53,7 @@ class Dispatcher {
     Kind kind;
     std::function<Result(const Message&)> run;
     std::function<void(const Message&)> ask_engine;  // what `run` needs to have been answered
-    std::function<void(const Reply&)> run_slowly;    // in place of `run`
+    std::function<void(const Message&, const Reply&)> run_slowly;  // in place of `run`
   };
 
   template <typename Request, typename Procedure>
@@ -61,7 +67,10 @@ class Dispatcher {
   void add_provisioning();
   void add_media();
   void add_mbms();
-  void reply_when_done(const Result& result, const Reply& reply);
+  void add_situation();
+  void add_operations();
+  void carry_out(const Route& route, const Message& request, const Reply& reply);
+  void reply_when_done(const Message& request, const Result& result, const Reply& reply);
 
   control::Core& core_;
   absl::flat_hash_map<const google::protobuf::Descriptor*, Route> routes_;

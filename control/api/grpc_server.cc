@@ -130,7 +130,9 @@ class Server final : public GrpcServer {
       if (result.ok()) *out = to_buffer(**result);
       reactor->Finish(to_grpc(result.status()));
     };
-    if (++requests_ > kMaxRequestsInFlight) {
+    // A call for help has room of its own.
+    const bool is_alert = request->GetDescriptor() == v1::RaiseAlertRequest::descriptor();
+    if (++requests_ > kMaxRequestsInFlight * (is_alert ? 2 : 1)) {
       reply(control::exhausted("{} requests are in flight, which is the limit",
                                kMaxRequestsInFlight));
     } else if (const absl::Status parsed = parse(*in, *request); !parsed.ok()) {

@@ -2,8 +2,10 @@
 
 #include <map>
 
+#include "tocsin/v1/aliases.pb.h"
 #include "tocsin/v1/events.pb.h"
 #include "tocsin/v1/location.pb.h"
+#include "tocsin/v1/peers.pb.h"
 #include "tocsin/v1/provisioning.pb.h"
 #include "tocsin/v1/server.pb.h"
 #include "tocsin/v1/sessions.pb.h"
@@ -19,7 +21,8 @@ const std::vector<const Method*>& all_methods() {
          {v1::User::descriptor(), v1::Group::descriptor(), v1::Affiliation::descriptor(),
           v1::Session::descriptor(), v1::Call::descriptor(), v1::Location::descriptor(),
           v1::Bearer::descriptor(), v1::Event::descriptor(), v1::ServerStatus::descriptor(),
-          v1::Device::descriptor(), v1::GroupData::descriptor(), v1::Provisioning::descriptor()}) {
+          v1::Device::descriptor(), v1::GroupData::descriptor(), v1::Provisioning::descriptor(),
+          v1::Alert::descriptor(), v1::Alias::descriptor(), v1::Statement::descriptor()}) {
       const google::protobuf::ServiceDescriptor& service = *message->file()->service(0);
       for (int i = 0; i < service.method_count(); ++i) methods.push_back(service.method(i));
     }

@@ -49,11 +49,21 @@ Policy::Policy(const Core& core) : core_(core) {
   add_people();
   add_group_changes();
   add_media();
+  add_situation();
+  const auto is_sender = [](const UserId& peer, const auto& request) {
+    return is(peer, request.server_id());
+  };
+  allow_peer<v1::SyncRequest>(is_sender);
+  allow_peer<v1::ForwardRequest>(is_sender);
+  for (const Descriptor* request :
+       {v1::SyncRequest::descriptor(), v1::ForwardRequest::descriptor()})
+    rules_[request].between_servers = true;
   // For front ends, who serve many users at once.
   const auto never = [](const UserId&, const auto&) { return false; };
   allow<v1::BatchAffiliateRequest>(never);
   allow<v1::BatchCreateSessionsRequest>(never);
   allow<v1::GetStatusRequest>(never);
+  allow<v1::ExplainRequest>(never);
 }
 
 void Policy::add_people() {
@@ -135,9 +145,8 @@ void Policy::add_group_changes() {
 void Policy::add_media() {
   allow_own<v1::CreateSessionRequest, v1::ListSessionsRequest, v1::StartCallRequest,
             v1::JoinCallRequest, v1::LeaveCallRequest, v1::SetCallUrgencyRequest,
-            v1::ReportLocationRequest, v1::ListAnnouncementsRequest,
-            v1::AcknowledgeAnnouncementRequest, v1::ReportListeningRequest,
-            v1::ReportSuspensionRequest>();
+            v1::ListAnnouncementsRequest, v1::AcknowledgeAnnouncementRequest,
+            v1::ReportListeningRequest, v1::ReportSuspensionRequest>();
   rules_[v1::SetCallUrgencyRequest::descriptor()].privileged = true;
   allow_session_owner<v1::ModifySessionRequest, v1::AnswerSessionRequest, v1::SetSessionKeyRequest,
                       v1::ReleaseSessionRequest, v1::GetSessionRequest>();
@@ -176,12 +185,46 @@ void Policy::add_media() {
   }).privileged = true;
 }
 
+// Where a request names who asks, its procedure checks that user's rights.
+void Policy::add_situation() {
+  allow_own<v1::ReportLocationRequest, v1::GetLocationReportingRequest,
+            v1::ConfigureLocationReportingRequest, v1::RequestLocationsRequest,
+            v1::GetLocationsRequest, v1::SubscribeLocationsRequest, v1::UnsubscribeLocationsRequest,
+            v1::RaiseAlertRequest, v1::AcknowledgeAlertRequest, v1::CancelAlertRequest,
+            v1::ListAlertsRequest, v1::ListAliasesRequest, v1::ActivateAliasesRequest,
+            v1::DeactivateAliasesRequest, v1::TakeOverAliasRequest, v1::ListActivationsRequest,
+            v1::SubscribeAliasRequest, v1::UnsubscribeAliasRequest, v1::BindAliasRequest,
+            v1::UnbindAliasRequest>();
+  for (const Descriptor* request :
+       {v1::ConfigureLocationReportingRequest::descriptor(),
+        v1::RequestLocationsRequest::descriptor(), v1::GetLocationsRequest::descriptor(),
+        v1::SubscribeLocationsRequest::descriptor(), v1::CancelAlertRequest::descriptor(),
+        v1::TakeOverAliasRequest::descriptor()}) {
+    rules_[request].privileged = true;
+  }
+  const auto reads = [this](const UserId& who, const auto& request) {
+    const absl::StatusOr<const Alias*> alias = core_.aliases.known(request.alias_id());
+    return alias.ok() && (*alias)->may_read(who);
+  };
+  const auto is_itself = [](const UserId& peer, const auto& request) {
+    return request.user_id().empty() && is(peer, request.server_id());
+  };
+  allow<v1::GetAliasRequest>(reads);
+  allow_peer<v1::GetAliasRequest>(reads);
+  allow_peer<v1::SubscribeAliasRequest>([=](const UserId& peer, const auto& request) {
+    return is_itself(peer, request) && reads(peer, request);
+  });
+  allow_peer<v1::UnsubscribeAliasRequest>(is_itself);
+}
+
 absl::Status Policy::check(const Caller& caller, const Message& request) const {
   if (caller.role == Role::kAdministrator) return absl::OkStatus();
   const std::string& method = api::method_of(request).name();
   const auto found = rules_.find(request.GetDescriptor());
   if (found == rules_.end()) return denied("only an administrator may call {}", method);
   const Rule& rule = found->second;
+  if (rule.between_servers && caller.role != Role::kPeer)
+    return denied("only a peer server may call {}", method);
   if (caller.role == Role::kFrontEnd) {
     if (!rule.privileged) return absl::OkStatus();
     return denied("{} takes the rights of a user: name one in the metadata tocsin-user", method);

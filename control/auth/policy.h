@@ -25,6 +25,7 @@ class Policy {
     std::function<bool(const UserId&, const Message&)> user;
     std::function<bool(const UserId&, const Message&)> peer;
     bool privileged = false;
+    bool between_servers = false;
   };
 
   template <typename Request, typename Allows>
@@ -39,6 +40,7 @@ class Policy {
   void add_people();
   void add_group_changes();
   void add_media();
+  void add_situation();
   absl::Status check_services(const Caller& caller, const Message& request) const;
 
   // These are false for a group, session or call that does not exist, which tells an outsider

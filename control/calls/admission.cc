@@ -55,6 +55,13 @@ bool Admission::is_called(const Call& call, const ClientId& client) const {
   });
 }
 
+bool Admission::is_called_at_all(const Call& call, const UserId& user) const {
+  return is_called(call, {user}) ||
+         std::ranges::any_of(affiliations_.of(user), [&](const Affiliation& one) {
+           return is_called(call, {user, one.client});
+         });
+}
+
 absl::Status Admission::check_session(const v1::Call& call, const Session& session) const {
   const v1::Session& view = session.view();
   if (view.service() != call.service()) {
@@ -75,23 +82,38 @@ absl::Status Admission::check_session(const v1::Call& call, const Session& sessi
   return check_formats(call, view);
 }
 
-floor::Rights Admission::rights_of(const Call& call, const Session& session) const {
-  const std::string& user = session.client.user.str();
+floor::Rights Admission::rights_of(const Call& call, const UserId& id) const {
+  const std::string& user = id.str();
   // One who is reached only through a subordinate group has no role here, and only listens.
-  const v1::Role* role =
-      call.is_private()
-          ? &v1::Role::default_instance()
-          : groups_.role_of(groups_[call.sources[0]], session.client.user, call.view.service());
+  const v1::Role* role = call.is_private()
+                             ? &v1::Role::default_instance()
+                             : groups_.role_of(groups_[call.sources[0]], id, call.view.service());
   if (role == nullptr || role->receive_only() ||
       (call.is_broadcast() && user != call.view.initiator_id())) {
     return {.receive_only = true};
   }
   const bool urgent = contains(call.view.urgent_user_ids(), user);
-  return {.max_priority = std::min(priority_of(*role),
-                                   static_cast<std::uint8_t>(session.view().max_priority())),
-          .queueing = session.view().queueing(),
+  return {.max_priority = priority_of(*role),
+          .queueing = true,
           .urgency =
               urgent ? static_cast<floor::Urgency>(call.view.urgency()) : floor::Urgency::kNormal};
+}
+
+floor::Rights Admission::rights_of(const Call& call, const Session& session) const {
+  floor::Rights rights = rights_of(call, session.client.user);
+  rights.max_priority =
+      std::min(rights.max_priority, static_cast<std::uint8_t>(session.view().max_priority()));
+  rights.queueing &= session.view().queueing();
+  return rights;
+}
+
+std::string Admission::alias_of(const Call& call, const UserId& user) const {
+  if (user.str() == call.view.callee_id()) return call.view.callee_alias_id();
+  for (const GroupId& group : call.sources) {
+    if (std::string alias = activations_.bound_to(user, group, call.view.service()); !alias.empty())
+      return alias;
+  }
+  return {};
 }
 
 std::optional<std::string> reason_to_renegotiate(const v1::Call& call, const v1::Session& session) {

@@ -2,24 +2,32 @@
 #pragma once
 
 #include "control/affiliation/affiliations.h"
+#include "control/aliases/activations.h"
 #include "control/calls/call.h"
 
 namespace tocsin::control {
 
 class Admission {
  public:
-  Admission(const Groups& groups, const Affiliations& affiliations)
-      : groups_(groups), affiliations_(affiliations) {}
+  Admission(const Groups& groups, const Affiliations& affiliations, const Activations& activations)
+      : groups_(groups), affiliations_(affiliations), activations_(activations) {}
 
   // Whether the call is for this client: it is a party, or is affiliated to a group of the call.
   bool is_called(const Call& call, const ClientId& client) const;
+  // At any of its clients.
+  bool is_called_at_all(const Call& call, const UserId& user) const;
   // The security level and the formats.
   absl::Status check_session(const v1::Call& call, const Session& session) const;
+  // The most that a user may do, and what is left of that in one session.
+  floor::Rights rights_of(const Call& call, const UserId& user) const;
   floor::Rights rights_of(const Call& call, const Session& session) const;
+  // The functional alias that the user talks under, if any.
+  std::string alias_of(const Call& call, const UserId& user) const;
 
  private:
   const Groups& groups_;
   const Affiliations& affiliations_;
+  const Activations& activations_;
 };
 
 // Why the session should be offered the call's formats, if it should: it would miss some media, or

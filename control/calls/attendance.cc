@@ -4,7 +4,7 @@ namespace tocsin::control {
 
 Attendance::Attendance(Runtime& runtime, Groups& groups, Regrouping& regrouping,
                        Affiliations& affiliations, SessionTable& sessions, Roster& roster,
-                       const Admission& admission)
+                       const Admission& admission, Activations& activations)
     : runtime_(runtime),
       groups_(groups),
       affiliations_(affiliations),
@@ -25,6 +25,9 @@ Attendance::Attendance(Runtime& runtime, Groups& groups, Regrouping& regrouping,
       });
   groups.member_changed.connect([this](const Group& group, const UserId& user, bool /*added*/) {
     for (const CallId call : roster_.reaching(group.id)) review(call, user);
+  });
+  activations.binding_changed.connect([this](const UserId& user, const GroupId& group) {
+    for (const CallId call : roster_.reaching(group)) review(call, user);
   });
   groups.reconfigured.connect(std::bind_front(&Attendance::review_group, this));
   groups.removing.connect([this](const Group& group, const std::string& reason) {
@@ -92,7 +95,9 @@ void Attendance::admit(CallId id, const Session& session, bool select, bool requ
     dismiss(*weakest_call(call.view.urgency(), session), session, Parting::kRemoved,
             "a more urgent call took its place");
   }
-  roster_.enter(id, session, {admission_.rights_of(call, session), select, request_floor});
+  roster_.enter(id, session,
+                {admission_.rights_of(call, session),
+                 admission_.alias_of(call, session.client.user), select, request_floor});
   if (!is_new) return;
   if (refusals_.contains(session.id)) refusals_.at(session.id).erase(id);
   ask_to_renegotiate(call, session);
@@ -118,7 +123,7 @@ void Attendance::review(CallId id) {
   for (const ClientId& client : called_by(*call)) users.insert(client.user);
   for (const UserId& user : users) review(id, user);
   call = roster_.find(id);
-  if (call != nullptr && call->participants.empty()) end(id, "nobody is left in it");
+  if (call != nullptr && is_deserted(*call)) end(id, "nobody is left in it");
 }
 
 void Attendance::dismiss(CallId id, const Session& session, Parting parting,
@@ -134,7 +139,10 @@ void Attendance::dismiss(CallId id, const Session& session, Parting parting,
 
   const bool is_needed =
       call->is_private() || (call->is_broadcast() && user.str() == call->view.initiator_id());
-  if (call->participants.empty() || (is_needed && !has_user(*call, user))) {
+  const bool is_abandoned = is_needed && !has_user(*call, user);
+  if (is_abandoned && call->is_mirror()) {
+    abandoned(*call);
+  } else if (is_abandoned || is_deserted(*call)) {
     end(id, fmt::format("{} left: {}", user, reason), wire::DisconnectCause::kTooFewParticipants);
   }
 }
@@ -283,7 +291,8 @@ void Attendance::merge(const Group& regroup, v1::Service service) {
   for (const std::string& group : regroup.configuration.constituent_group_ids()) {
     for (const CallId id : roster_.reaching(GroupId(group))) {
       const Call& call = roster_[id];
-      if (call.view.group_id() == group && call.view.service() == service && !call.is_broadcast())
+      if (call.view.group_id() == group && call.view.service() == service && !call.is_broadcast() &&
+          !call.is_mirror())
         calls.push_back(&call);
     }
   }
@@ -293,6 +302,11 @@ void Attendance::merge(const Group& regroup, v1::Service service) {
   };
   std::ranges::stable_sort(calls, std::greater(), weight);
   v1::Call view = calls.front()->view;
+  const std::string reason = fmt::format("it was merged into the call of {}", regroup.id);
+  if (regroup.is_mirror()) {
+    for (const Call* call : calls) end(call->id, reason);
+    return merging(regroup, view);
+  }
   view.set_group_id(regroup.id.str());
   view.set_type(v1::CALL_TYPE_PREARRANGED);
   const std::vector<SessionId> talkers = calls.front()->holders;
@@ -303,7 +317,7 @@ void Attendance::merge(const Group& regroup, v1::Service service) {
       if (call->view.urgency() == view.urgency() && !contains(view.urgent_user_ids(), user))
         view.add_urgent_user_ids(user);
     }
-    roster_.close(call->id, fmt::format("it was merged into the call of {}", regroup.id));
+    roster_.close(call->id, reason);
   }
   const CallId merged = roster_.open(std::move(view)).id;
   for (const SessionId id : sessions) {

@@ -11,7 +11,8 @@ namespace tocsin::control {
 class Attendance {
  public:
   Attendance(Runtime& runtime, Groups& groups, Regrouping& regrouping, Affiliations& affiliations,
-             SessionTable& sessions, Roster& roster, const Admission& admission);
+             SessionTable& sessions, Roster& roster, const Admission& admission,
+             Activations& activations);
 
   // After a restart: gives the restored participants their rights.
   void resume();
@@ -36,6 +37,13 @@ class Attendance {
 
   Recipients called_by(const Call& call) const;
 
+  // Whether other servers may have participants, so that it does not end when it is empty here.
+  std::function<bool(const Call&)> is_shared;
+  // Someone has left a mirror without whom the call cannot go on. Its host is to end it.
+  Signal<const Call&> abandoned;
+  // A call like this has been closed, for one of a temporary group that another server hosts.
+  Signal<const Group&, const v1::Call&> merging;
+
  private:
   void review(CallId id, const UserId& user);
   void review_calls_of(const UserId& user);
@@ -45,6 +53,9 @@ class Attendance {
   void hand_over(const Session& from, const Session& to);
   bool note_refusal(CallId call, SessionId session, const absl::Status& why);
   std::optional<CallId> weakest_call(v1::Urgency urgency, const Session& session) const;
+  bool is_deserted(const Call& call) const {
+    return call.participants.empty() && !call.is_mirror() && !is_shared(call);
+  }
   bool has_user(const Call& call, const UserId& user) const;
   void merge(const Group& regroup, v1::Service service);
   void refill_soon(const UserId& user);

@@ -13,6 +13,7 @@ namespace tocsin::control {
 struct Participant {
   engine::Slot slot = 0;
   floor::Rights rights;
+  std::string alias;
   std::uint64_t selection = 0;  // see stored::Participant
   // It was in the call before a restart. It is sent Connect again in case it missed that, but need
   // not answer.
@@ -29,12 +30,26 @@ struct Call {
   std::map<SessionId, Participant> participants;
   std::set<SessionId> absent;  // they left, or did not answer, and are not called again
   std::vector<SessionId> holders;
+  std::vector<std::string> visiting_holders;  // other servers' users
+  // Of a mirror: the link to its host is down; its floor messages have a key that is not here.
+  bool cut_off = false;
+  bool protected_control = false;
 
+  // Another server controls it.
+  bool is_mirror() const { return !view.host_id().empty(); }
   bool is_private() const { return view.type() == v1::CALL_TYPE_PRIVATE; }
   bool is_broadcast() const { return view.type() == v1::CALL_TYPE_BROADCAST; }
   const Formats& formats(engine::Stream stream) const {
     return stream == engine::Stream::kAudio ? view.audio_formats() : view.video_formats();
   }
 };
+
+// For the user who would start the call.
+inline void raise_urgency(v1::Call& planned, v1::Urgency urgency) {
+  planned.set_urgency(urgency);
+  planned.clear_urgent_user_ids();
+  planned.add_urgent_user_ids(planned.initiator_id());
+  planned.set_urgency_changed_by(planned.initiator_id());
+}
 
 }  // namespace tocsin::control

@@ -56,7 +56,6 @@ absl::StatusOr<v1::ListCallsResponse> CallQueries::list(const v1::ListCallsReque
 absl::StatusOr<v1::ListParticipantsResponse> CallQueries::list_participants(
     const v1::ListParticipantsRequest& request) const {
   TRY_VALUE(call, roster_.known(request.call_id()));
-  const auto& paths = inspection_of(call->id).paths;
   return paginate<v1::ListParticipantsResponse>(
       request, call->participants,
       [&](auto& response, SessionId id, const Participant& participant) {
@@ -67,12 +66,16 @@ absl::StatusOr<v1::ListParticipantsResponse> CallQueries::list_participants(
         added.set_slot(participant.slot);
         added.set_max_priority(participant.rights.max_priority);
         added.set_receive_only(participant.rights.receive_only);
-        const auto found = std::ranges::lower_bound(paths, std::pair(id, engine::Path{}));
-        const engine::Path path =
-            found != paths.end() && found->first == id ? found->second : engine::Path::kUnicast;
-        added.set_path(
-            std::array{v1::PATH_UNICAST, v1::PATH_SWITCHING, v1::PATH_MULTICAST}[raw(path)]);
+        added.set_path(path_of(call->id, id));
       });
+}
+
+v1::Path CallQueries::path_of(CallId call, SessionId session) const {
+  const auto& paths = inspection_of(call).paths;
+  const auto found = std::ranges::lower_bound(paths, std::pair(session, engine::Path{}));
+  const engine::Path path =
+      found != paths.end() && found->first == session ? found->second : engine::Path::kUnicast;
+  return std::array{v1::PATH_UNICAST, v1::PATH_SWITCHING, v1::PATH_MULTICAST}[raw(path)];
 }
 
 const engine::CallInspected& CallQueries::inspection_of(CallId call) const {

@@ -17,6 +17,8 @@ class CallQueries {
   absl::StatusOr<v1::ListCallsResponse> list(const v1::ListCallsRequest& request) const;
   absl::StatusOr<v1::ListParticipantsResponse> list_participants(
       const v1::ListParticipantsRequest& request) const;
+  // As of the last inspection.
+  v1::Path path_of(CallId call, SessionId session) const;
 
  private:
   const engine::CallInspected& inspection_of(CallId call) const;

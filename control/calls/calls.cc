@@ -37,7 +37,7 @@ bool affiliates_implicitly(const v1::Call& view) {
 
 Calls::Calls(Runtime& runtime, const Users& users, const Clients& clients, const Groups& groups,
              Affiliations& affiliations, const SessionTable& sessions, Roster& roster,
-             const Admission& admission, Attendance& attendance)
+             const Admission& admission, Attendance& attendance, const Activations& activations)
     : runtime_(runtime),
       users_(users),
       clients_(clients),
@@ -46,7 +46,8 @@ Calls::Calls(Runtime& runtime, const Users& users, const Clients& clients, const
       sessions_(sessions),
       roster_(roster),
       admission_(admission),
-      attendance_(attendance) {}
+      attendance_(attendance),
+      activations_(activations) {}
 
 template <typename Request>
 absl::StatusOr<const Session*> Calls::choose_session(const Request& request, const Call* running,
@@ -74,26 +75,42 @@ absl::StatusOr<const Session*> Calls::choose_session(const Request& request, con
   return refusal;
 }
 
-absl::StatusOr<v1::Call> Calls::start(const v1::StartCallRequest& request) {
+absl::StatusOr<const Session*> Calls::choose_caller(const v1::StartCallRequest& request) const {
   if (request.group_id().empty() == request.callee_id().empty())
     return invalid("give one of group_id and callee_id");
   if (request.service() == v1::SERVICE_MCDATA)
     return invalid("MCData has no calls: use SendShortData");
   if (!v1::CallType_IsValid(request.type())) return invalid("type is unknown");
   if (!request.group_id().empty()) TRY(groups_.known(request.group_id()));
-  TRY_VALUE(session,
-            choose_session(request, nullptr, std::bind_front(&Calls::check_start, this, request)));
+  return choose_session(request, nullptr, std::bind_front(&Calls::check_start, this, request));
+}
+
+absl::StatusOr<v1::Call> Calls::planned(const v1::StartCallRequest& request) const {
+  TRY_VALUE(session, choose_caller(request));
+  return plan(request, *session);
+}
+
+absl::StatusOr<v1::Call> Calls::start(const v1::StartCallRequest& request) {
+  TRY_VALUE(session, choose_caller(request));
   TRY_VALUE(view, plan(request, *session));
   const Call* call = running_like(view);
-  if (call != nullptr && view.urgency() != v1::URGENCY_NORMAL &&
-      view.urgency() >= call->view.urgency()) {
-    change_urgency(*call, view.urgency(), view.initiator_id());
-  }
   const bool is_new = call == nullptr;
+  if (!is_new) raise_to(*call, view);
+  if (const Group* group = groups_.find(view.group_id());
+      is_new && group != nullptr && group->is_mirror())
+    return unavailable("{} ended the call as it began: try again", group->configuration.host_id());
   if (is_new) call = &roster_.open(std::move(view));
   enter(call->id, *session, request.request_floor() || session->view().implicit_request());
   if (is_new) attendance_.call_everyone(call->id);
   return roster_.describe(*call);
+}
+
+absl::Status Calls::open_or_raise(v1::Call view) {
+  const Call* running = running_like(view);
+  TRY(check_not_broadcasting(running, view));
+  running != nullptr ? raise_to(*running, view)
+                     : attendance_.call_everyone(roster_.open(std::move(view)).id);
+  return absl::OkStatus();
 }
 
 absl::StatusOr<v1::Call> Calls::join(const v1::JoinCallRequest& request) {
@@ -130,6 +147,14 @@ absl::Status Calls::end(const v1::EndCallRequest& request) {
 }
 
 absl::StatusOr<v1::Call> Calls::set_urgency(const v1::SetCallUrgencyRequest& request) {
+  TRY_VALUE(user, check_set_urgency(request));
+  const Call& call = roster_[CallId{request.call_id()}];
+  change_urgency(call, request.urgency(), user);
+  return roster_.describe(call);
+}
+
+absl::StatusOr<std::string> Calls::check_set_urgency(
+    const v1::SetCallUrgencyRequest& request) const {
   TRY_VALUE(call, roster_.known(request.call_id()));
   if (!v1::Urgency_IsValid(request.urgency())) return invalid("urgency is unknown");
   std::string user;
@@ -147,8 +172,7 @@ absl::StatusOr<v1::Call> Calls::set_urgency(const v1::SetCallUrgencyRequest& req
       return denied("only one who raised a call's urgency, or a dispatcher, may lower it");
     }
   }
-  change_urgency(*call, request.urgency(), user);
-  return roster_.describe(*call);
+  return user;
 }
 
 absl::Status Calls::revoke_floor(const v1::RevokeFloorRequest& request) {
@@ -157,7 +181,11 @@ absl::Status Calls::revoke_floor(const v1::RevokeFloorRequest& request) {
     runtime_.engine.send(call->worker, engine::RevokeFloor{call->id});
     return absl::OkStatus();
   }
-  TRY_VALUE(talker, users_.known(request.talker_id(), "talker_id"));
+  TRY_VALUE(talker, users_.known_anywhere(request.talker_id(), "talker_id"));
+  if (runtime_.homes.is_foreign(talker.str()))
+    runtime_.engine.send(
+        call->worker,
+        engine::RevokeFloor{call->id, {}, std::make_shared<const std::string>(talker.str())});
   for (const SessionId session : sessions_.of(talker)) {
     runtime_.engine.send(call->worker, engine::RevokeFloor{call->id, session});
   }
@@ -173,13 +201,15 @@ absl::StatusOr<v1::Call> Calls::plan(const v1::StartCallRequest& request,
   view.set_initiator_id(session.client.user.str());
   view.set_protected_media(session.view().protected_media());
   TRY(check_urgency(session.client, request.urgency()));
-  view.set_urgency(request.urgency());
-  if (view.urgency() != v1::URGENCY_NORMAL) {
-    view.add_urgent_user_ids(view.initiator_id());
-    view.set_urgency_changed_by(view.initiator_id());
+  if (request.urgency() != v1::URGENCY_NORMAL) raise_urgency(view, request.urgency());
+  if (request.group_id().empty()) {
+    TRY(plan_private(request, session, view));
+  } else {
+    TRY_VALUE(named, groups_.known(request.group_id()));
+    const Group* regroup = groups_.find(named->configuration.regrouped_into());
+    TRY(plan_group(session.client, regroup == nullptr ? *named : *regroup, request.type(), view));
   }
-  TRY(request.group_id().empty() ? plan_private(request, session, view)
-                                 : plan_group(request, session, view));
+  planning(session.client, view);
   TRY(take_formats(session.view(), roster_.configuration_of(view), view));
   return view;
 }
@@ -189,7 +219,9 @@ absl::Status Calls::plan_private(const v1::StartCallRequest& request, const Sess
   if (request.type() != v1::CALL_TYPE_UNSPECIFIED && request.type() != v1::CALL_TYPE_PRIVATE) {
     return invalid("a call with a callee_id is private");
   }
-  TRY_VALUE(callee, users_.known(request.callee_id(), "callee_id"));
+  TRY_VALUE(holder, activations_.resolve(request.callee_id(), session.client.user, view.service()));
+  TRY_VALUE(callee, holder ? *holder : users_.known_anywhere(request.callee_id(), "callee_id"));
+  if (holder) view.set_callee_alias_id(*canonical_uri({}, request.callee_id()));
   if (callee == session.client.user) return invalid("callee_id is the caller");
   if (users_[callee].disabled()) return not_now("user {} is disabled", callee);
   if (clients_.profile_of(session.client).rights().no_private_calls()) {
@@ -200,26 +232,22 @@ absl::Status Calls::plan_private(const v1::StartCallRequest& request, const Sess
   return absl::OkStatus();
 }
 
-absl::Status Calls::plan_group(const v1::StartCallRequest& request, const Session& session,
+absl::Status Calls::plan_group(const ClientId& caller, const Group& group, v1::CallType type,
                                v1::Call& view) const {
-  TRY_VALUE(named, groups_.known(request.group_id()));
-  const std::string& regroup = named->configuration.regrouped_into();
-  const Group& group = regroup.empty() ? *named : groups_[regroup];
-  TRY(affiliations_.check_allowed(session.client, group, view.service()));
+  TRY(affiliations_.check_allowed(caller, group, view.service()));
   view.set_group_id(group.id.str());
   const bool chat = roster_.configuration_of(view).chat();
   view.set_type(chat ? v1::CALL_TYPE_CHAT : v1::CALL_TYPE_PREARRANGED);
-  if (request.type() == v1::CALL_TYPE_UNSPECIFIED || request.type() == view.type())
-    return absl::OkStatus();
-  if (request.type() == v1::CALL_TYPE_PRIVATE) return invalid("a private call needs a callee_id");
-  if (request.type() != v1::CALL_TYPE_BROADCAST) {
+  if (type == v1::CALL_TYPE_UNSPECIFIED || type == view.type()) return absl::OkStatus();
+  if (type == v1::CALL_TYPE_PRIVATE) return invalid("a private call needs a callee_id");
+  if (type != v1::CALL_TYPE_BROADCAST) {
     return not_now("{} is a {} group", group.id, chat ? "chat" : "prearranged");
   }
-  const v1::Role& role = *groups_.role_of(group, session.client.user, view.service());
+  const v1::Role& role = *groups_.role_of(group, caller.user, view.service());
   const std::uint32_t lowest = group.configuration.user_hierarchy_level();
-  if (clients_.profile_of(session.client).rights().no_broadcast_calls() || role.receive_only() ||
+  if (clients_.profile_of(caller).rights().no_broadcast_calls() || role.receive_only() ||
       (lowest != 0 && (role.hierarchy_level() == 0 || role.hierarchy_level() > lowest))) {
-    return denied("{} may not make broadcast calls in {}", session.client.user, group.id);
+    return denied("{} may not make broadcast calls in {}", caller.user, group.id);
   }
   view.set_type(v1::CALL_TYPE_BROADCAST);
   return absl::OkStatus();
@@ -228,15 +256,19 @@ absl::Status Calls::plan_group(const v1::StartCallRequest& request, const Sessio
 absl::Status Calls::check_start(const v1::StartCallRequest& request, const Session& session) const {
   TRY_VALUE(view, plan(request, session));
   const Call* running = running_like(view);
-  if (running != nullptr && running->is_broadcast() &&
-      running->view.initiator_id() != view.initiator_id()) {
-    return not_now("{} is broadcasting to {}", running->view.initiator_id(), view.group_id());
-  }
+  TRY(check_not_broadcasting(running, view));
   // The call as it would be, for the checks that any entrant must pass.
   Call call{running == nullptr ? CallId{} : running->id, running == nullptr ? view : running->view};
   call.view.set_urgency(std::max(call.view.urgency(), view.urgency()));
   call.sources = roster_.sources_of(call.view);
   return check_entry(call, session);
+}
+
+absl::Status Calls::check_not_broadcasting(const Call* running, const v1::Call& view) const {
+  if (running == nullptr || !running->is_broadcast() ||
+      running->view.initiator_id() == view.initiator_id())
+    return absl::OkStatus();
+  return not_now("{} is broadcasting to {}", running->view.initiator_id(), view.group_id());
 }
 
 absl::Status Calls::check_entry(const Call& call, const Session& session) const {
@@ -299,7 +331,13 @@ void Calls::enter(CallId id, const Session& session, bool request_floor) {
   }
 }
 
+void Calls::raise_to(const Call& running, const v1::Call& planned) {
+  if (planned.urgency() != v1::URGENCY_NORMAL && planned.urgency() >= running.view.urgency())
+    change_urgency(running, planned.urgency(), planned.initiator_id());
+}
+
 void Calls::change_urgency(const Call& call, v1::Urgency urgency, const std::string& user) {
+  if (call.is_mirror()) return;
   v1::Call view = call.view;
   if (urgency != view.urgency()) {
     view.clear_urgent_user_ids();
@@ -311,16 +349,23 @@ void Calls::change_urgency(const Call& call, v1::Urgency urgency, const std::str
       view.mutable_urgent_user_ids()->DeleteSubrange(0, 1);
     view.add_urgent_user_ids(user);
   }
+  take_urgency(call, std::move(view));
+}
+
+void Calls::take_urgency(const Call& call, v1::Call view) {
   if (equal(view, call.view)) return;
   // An emergency calls back those who had left.
-  if (urgency > call.view.urgency()) {
+  if (view.urgency() > call.view.urgency()) {
     for (const SessionId session : std::set(call.absent))
       roster_.set_absent(call.id, session, false);
   }
-  roster_.update(call.id, std::move(view));
-  attendance_.review(call.id);
+  const CallId id = call.id;
+  roster_.update(id, std::move(view));
+  attendance_.review(id);
+  if (roster_.find(id) == nullptr) return;
   *runtime_.events.publish(attendance_.called_by(call)).mutable_call_urgency_changed() =
       roster_.describe(call);
+  urgency_changed(call);
 }
 
 }  // namespace tocsin::control

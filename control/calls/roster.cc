@@ -28,13 +28,15 @@ engine::CallSpec spec_of(const Call& call, const v1::CallConfiguration& configur
                 .preemptive_priority =
                     static_cast<std::uint8_t>(configuration.preemptive_priority()),
                 .max_talk_time = std::chrono::seconds(configuration.max_talk_seconds()),
-                .inactivity = std::chrono::seconds(configuration.inactivity_seconds()),
+                .inactivity =
+                    std::chrono::seconds(call.is_mirror() ? 0 : configuration.inactivity_seconds()),
                 .acknowledge_grants = configuration.acknowledge_grants(),
                 .broadcast = call.is_broadcast(),
                 .urgency = static_cast<floor::Urgency>(view.urgency())},
       .protected_media = view.protected_media(),
       .manual_reception = configuration.manual_reception(),
-      .payloads = {{payload_map_of(view.audio_formats()), payload_map_of(view.video_formats())}}};
+      .payloads = {{payload_map_of(view.audio_formats()), payload_map_of(view.video_formats())}},
+      .relayed = call.is_mirror()};
 }
 
 template <typename Map, typename Key>
@@ -57,12 +59,13 @@ Roster::Roster(Runtime& runtime, const Groups& groups, const SessionTable& sessi
     : runtime_(runtime),
       groups_(groups),
       sessions_(sessions),
-      ids_(runtime.journal, "call"),
+      ids_(runtime.journal, "call", runtime.homes.first_number()),
       load_(runtime.engine.workers()) {
   runtime.engine.on<engine::FloorChanged>([this](const engine::FloorChanged& event) {
     const auto found = calls_.find(event.call);
     if (found == calls_.end()) return;
     found->second.holders = event.holders;
+    found->second.visiting_holders = event.visitors;
     if (!runtime_.events.wants_floor_changes()) return;
     v1::FloorChanged change;
     change.set_call_id(raw(event.call));
@@ -80,7 +83,7 @@ absl::Status Roster::restore() {
 
 absl::Status Roster::restore_call(stored::Call record) {
   if (!record.call().group_id().empty()) TRY(groups_.known(record.call().group_id()));
-  insert(std::move(*record.mutable_call()));
+  insert(std::move(*record.mutable_call()), true);
   return absl::OkStatus();
 }
 
@@ -121,11 +124,13 @@ absl::Status Roster::restore_participants() {
 
 const Call& Roster::open(v1::Call view) {
   changing(view);
+  opening(view);
   view.set_call_id(ids_.next());
   view.set_session_identity(fmt::format("sip:call-{}@tocsin.invalid", view.call_id()));
-  set_time(*view.mutable_start_time(), runtime_.scheduler.wall_clock());
-  const Call& call = insert(std::move(view));
+  if (view.host_id().empty()) set_time(*view.mutable_start_time(), runtime_.scheduler.wall_clock());
+  const Call& call = insert(std::move(view), false);
   store(call);
+  opened(call);
   return call;
 }
 
@@ -137,6 +142,14 @@ void Roster::update(CallId id, v1::Call view) {
   call.view = std::move(view);
   publish(call);
   if (changed) store(call);
+  updated(call);
+}
+
+void Roster::set_link_state(CallId id, bool cut_off, bool protected_control) {
+  Call& call = calls_.at(id);
+  if (call.cut_off == cut_off && call.protected_control == protected_control) return;
+  call.cut_off = cut_off;
+  call.protected_control = protected_control;
   updated(call);
 }
 
@@ -168,7 +181,8 @@ void Roster::enter(CallId id, const Session& session, const Entry& entry) {
   Call& call = calls_.at(id);
   const auto [place, is_new] = call.participants.try_emplace(session.id);
   Participant& participant = place->second;
-  if (!is_new && participant.rights == entry.rights && !entry.select && !entry.request_floor)
+  if (!is_new && participant.rights == entry.rights && participant.alias == entry.alias &&
+      !entry.select && !entry.request_floor)
     return;
   if (is_new) {
     // Its last call may be on another worker, whose Disconnect must not come after this Connect.
@@ -185,6 +199,7 @@ void Roster::enter(CallId id, const Session& session, const Entry& entry) {
     ++load_[call.worker];
   }
   participant.rights = entry.rights;
+  participant.alias = entry.alias;
   if (entry.select) participant.selection = ++selections_;
   if (is_new || entry.select) store(call, session.id);
   send_participant(call, session,
@@ -250,23 +265,24 @@ v1::Call Roster::describe(const Call& call) const {
     if (call.participants.contains(holder))
       view.add_talker_ids(sessions_[holder].client.user.str());
   }
+  for (const std::string& visitor : call.visiting_holders) view.add_talker_ids(visitor);
   return view;
 }
 
-Call& Roster::insert(v1::Call view) {
+Call& Roster::insert(v1::Call view, bool restored) {
   const CallId id{view.call_id()};
   const auto worker = static_cast<WorkerIndex>(std::ranges::min_element(load_) - load_.begin());
   Call& call = calls_.try_emplace(id, Call{id, std::move(view), worker}).first->second;
   ++load_[worker];
-  publish(call);
+  publish(call, restored);
   return call;
 }
 
-void Roster::publish(Call& call) {
+void Roster::publish(Call& call, bool restored) {
   call.sources = sources_of(call.view);
   call.spec = std::make_shared<const engine::CallSpec>(spec_of(call, configuration_of(call.view)));
   index(call, true);
-  runtime_.engine.send(call.worker, engine::PutCall{call.spec});
+  runtime_.engine.send(call.worker, engine::PutCall{call.spec, restored});
 }
 
 void Roster::index(const Call& call, bool present) {
@@ -299,7 +315,7 @@ void Roster::send_participant(const Call& call, const Session& session,
   command.session = session.id;
   command.slot = participant.slot;
   command.spec = std::make_shared<const engine::ParticipantSpec>(
-      engine::ParticipantSpec{session.client.user.str(), participant.rights});
+      engine::ParticipantSpec{session.client.user.str(), participant.rights, participant.alias});
   runtime_.engine.broadcast(command);
 }
 

@@ -14,6 +14,7 @@ class Roster {
  public:
   struct Entry {
     floor::Rights rights;
+    std::string alias;
     bool select = false;
     bool request_floor = false;
   };
@@ -26,6 +27,7 @@ class Roster {
   const Call& open(v1::Call view);
   // After a change of the view, or of the groups that the call depends on.
   void update(CallId id, v1::Call view);
+  void set_link_state(CallId id, bool cut_off, bool protected_control);
   void close(CallId id, const std::string& reason,
              std::optional<wire::DisconnectCause> cause = std::nullopt);
 
@@ -54,6 +56,9 @@ class Roster {
 
   // Before a call opens, changes or closes.
   Signal<const v1::Call&> changing;
+  // A handler may raise its urgency.
+  Signal<v1::Call&> opening;
+  Signal<const Call&> opened;
   Signal<const Call&, const Session&> entered;
   Signal<const Call&, const Session&> left;
   Signal<const Call&> updated;
@@ -63,8 +68,8 @@ class Roster {
  private:
   static constexpr std::size_t kMaxDisconnecting = 4096;
 
-  Call& insert(v1::Call view);
-  void publish(Call& call);
+  Call& insert(v1::Call view, bool restored);
+  void publish(Call& call, bool restored = false);
   void index(const Call& call, bool present);
   void send_participant(const Call& call, const Session& session, engine::PutParticipant command);
   void drop(Call& call, const Session& session, engine::RemoveParticipant command);

@@ -16,7 +16,21 @@ class ShortData {
 
   absl::StatusOr<v1::SendShortDataResponse> send(const v1::SendShortDataRequest& request);
 
+  // The message as it would be delivered.
+  absl::StatusOr<v1::ShortData> checked(const v1::SendShortDataRequest& request) const;
+  // What a group's host checks too.
+  absl::Status check_message(const v1::ShortData& message, const Group& group) const;
+  // To this server's clients. Returns whether the message is new.
+  bool deliver(const v1::ShortData& message) {
+    return deliver(message, {UserId(message.sender_id())}).second;
+  }
+
+  // A new one, from a client of this server.
+  Signal<const v1::ShortData&> sent;
+
  private:
+  // With the number of recipients.
+  std::pair<std::size_t, bool> deliver(const v1::ShortData& message, const ClientId& sender);
   // Whether the message is new.
   bool remember(const v1::ShortData& message);
 

@@ -8,7 +8,7 @@
 namespace tocsin::control {
 namespace {
 
-constexpr std::size_t kMaxAliases = 16;
+constexpr std::size_t kMaxContacts = 16;
 constexpr std::size_t kMaxListed = 256;
 constexpr std::size_t kMaxCodecs = 16;
 constexpr std::uint32_t kMax24Bits = (1 << 24) - 1;
@@ -90,8 +90,8 @@ absl::StatusOr<v1::Group> normalized(v1::Group group) {
   group.set_group_id(id);
   TRY(check_text("display_name", group.display_name()));
   TRY(check_text("owner", group.owner()));
-  TRY(canonicalize("aliases", *group.mutable_aliases(), kMaxAliases));
-  if (contains(group.aliases(), id)) return invalid("aliases has the group's own ID");
+  TRY(canonicalize("contact_uris", *group.mutable_contact_uris(), kMaxContacts));
+  if (contains(group.contact_uris(), id)) return invalid("contact_uris has the group's own ID");
   TRY(check_range("max_members", group.max_members(), 0, kMaxMembers));
   TRY(normalize_services(group));
   if (!v1::SecurityLevel_IsValid(group.security_level()))
@@ -129,6 +129,7 @@ void keep_server_fields(const v1::Group& from, v1::Group& to) {
   to.set_regrouped_into(from.regrouped_into());
   to.set_member_count(from.member_count());
   to.set_version(from.version());
+  to.set_host_id(from.host_id());
 }
 
 bool offers(const v1::Group& group, v1::Service service) {

@@ -3,14 +3,17 @@
 namespace tocsin::control {
 
 DynamicData::DynamicData(Runtime& runtime, Groups& groups, Affiliations& affiliations,
-                         Roster& roster, const Subscriptions& subscriptions)
+                         Roster& roster, const Subscriptions& subscriptions,
+                         GroupEmergencies& emergencies)
     : runtime_(runtime),
       groups_(groups),
       affiliations_(affiliations),
       roster_(roster),
       subscriptions_(subscriptions),
+      emergencies_(emergencies),
       notify_(runtime.scheduler) {
   groups.reconfiguring.connect([this](const Group& group) { before_change(group.id); });
+  emergencies.changing.connect([this](const GroupId& group) { before_change(group); });
   roster.changing.connect([this](const v1::Call& call) {
     if (!call.group_id().empty()) before_change(GroupId(call.group_id()));
   });
@@ -54,7 +57,7 @@ void DynamicData::fill(const Group& group, v1::GroupTopic topic, v1::GroupData& 
     data.set_regrouped_into(group.configuration.regrouped_into());
     *data.mutable_constituent_group_ids() = group.configuration.constituent_group_ids();
   } else if (topic == v1::GROUP_TOPIC_CONTACTS) {
-    *data.mutable_contact_uris() = group.configuration.aliases();
+    *data.mutable_contact_uris() = group.configuration.contact_uris();
   }
   std::vector<CallId> calls = roster_.reaching(group.id);
   std::ranges::sort(calls);
@@ -67,6 +70,11 @@ void DynamicData::fill(const Group& group, v1::GroupTopic topic, v1::GroupData& 
       data.set_urgency(call.urgency());
       data.set_urgency_changed_by(call.urgency_changed_by());
     }
+  }
+  if (const std::string* user =
+          topic == v1::GROUP_TOPIC_EMERGENCY ? emergencies_.began_by(group.id) : nullptr) {
+    data.set_urgency(v1::URGENCY_EMERGENCY);
+    data.set_urgency_changed_by(*user);
   }
 }
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "control/affiliation/affiliations.h"
-#include "control/calls/roster.h"
+#include "control/emergency/group_emergencies.h"
 #include "control/groups/subscriptions.h"
 
 namespace tocsin::control {
@@ -10,7 +10,7 @@ namespace tocsin::control {
 class DynamicData {
  public:
   DynamicData(Runtime& runtime, Groups& groups, Affiliations& affiliations, Roster& roster,
-              const Subscriptions& subscriptions);
+              const Subscriptions& subscriptions, GroupEmergencies& emergencies);
 
   absl::StatusOr<v1::GroupData> get(const v1::GetGroupDataRequest& request) const;
 
@@ -25,6 +25,7 @@ class DynamicData {
   const Affiliations& affiliations_;
   const Roster& roster_;
   const Subscriptions& subscriptions_;
+  const GroupEmergencies& emergencies_;
   std::map<std::pair<GroupId, v1::GroupTopic>, v1::GroupData> before_;
   Timer notify_;
 };

@@ -42,12 +42,13 @@ Groups::Groups(Runtime& runtime, Users& users) : runtime_(runtime), users_(users
 absl::Status Groups::restore() {
   TRY(runtime_.journal.load<v1::Group>("group/", [this](v1::Group configuration) {
     const GroupId id(configuration.group_id());
-    for (const std::string& alias : configuration.aliases()) aliases_.emplace(GroupId(alias), id);
+    for (const std::string& contact : configuration.contact_uris())
+      contacts_.emplace(GroupId(contact), id);
     groups_.emplace_hint(groups_.end(), id, Group{id, std::move(configuration)});
     return absl::OkStatus();
   }));
   return runtime_.journal.load<stored::Member>("member/", [this](stored::Member record) {
-    TRY_VALUE(user, users_.known(record.member().user_id()));
+    const UserId user = users_.recorded(record.member().user_id());
     TRY_VALUE(group, known(record.group_id()));
     groups_.at(group->id).members.emplace(user, std::move(*record.mutable_member()));
     by_member_[user].insert(group->id);
@@ -57,6 +58,7 @@ absl::Status Groups::restore() {
 
 absl::StatusOr<v1::Group> Groups::create(const v1::CreateGroupRequest& request) {
   TRY_VALUE(configuration, normalized(request.group()));
+  TRY(runtime_.homes.check_new_group(configuration.group_id()));
   TRY_VALUE(members, checked(request.members()));
   if (const auto found = groups_.find(GroupId(configuration.group_id())); found != groups_.end()) {
     const Group& existing = found->second;
@@ -104,7 +106,7 @@ absl::StatusOr<v1::ListGroupsResponse> Groups::list(const v1::ListGroupsRequest&
 
 absl::StatusOr<v1::Group> Groups::update(const v1::UpdateGroupRequest& request) {
   TRY_VALUE(configuration, normalized(request.group()));
-  TRY_VALUE(group, known(configuration.group_id()));
+  TRY_VALUE(group, hosted(configuration.group_id()));
   TRY(check_version(*group, request.group().version()));
   TRY(check_references(configuration));
   TRY(check_size(configuration, group->members.size()));
@@ -114,7 +116,7 @@ absl::StatusOr<v1::Group> Groups::update(const v1::UpdateGroupRequest& request) 
 }
 
 absl::Status Groups::remove(const v1::DeleteGroupRequest& request) {
-  const absl::StatusOr<const Group*> found = known(request.group_id());
+  const absl::StatusOr<const Group*> found = hosted(request.group_id());
   if (absl::IsNotFound(found.status()) && request.allow_missing()) return absl::OkStatus();
   TRY(found);
   const Group& group = **found;
@@ -132,13 +134,14 @@ absl::Status Groups::remove(const v1::DeleteGroupRequest& request) {
 }
 
 absl::StatusOr<v1::Group> Groups::update_members(const v1::UpdateMembersRequest& request) {
-  TRY_VALUE(group, known(request.group_id()));
+  TRY_VALUE(group, hosted(request.group_id()));
   if (group->is_regroup()) return not_now("{} has the members of its constituents", group->id);
   if (request.version() != 0) TRY(check_version(*group, request.version()));
   TRY_VALUE(add, checked(request.add()));
   std::set<UserId> remove;
   for (const std::string& text : request.remove_user_ids()) {
-    TRY_VALUE(user, users_.known(text, "remove_user_ids"));
+    TRY_VALUE(user, UserId::parse("remove_user_ids", text));
+    if (!group->members.contains(user)) TRY(users_.known_anywhere(text, "remove_user_ids"));
     if (add.contains(user)) return invalid("{} is both added and removed", user);
     if (group->members.contains(user)) remove.insert(user);
   }
@@ -172,13 +175,13 @@ const Group& Groups::put(v1::Group configuration) {
   Group& group = entry->second;
   if (!is_new && equal(configuration, group.configuration)) return group;
   if (!is_new) reconfiguring(group);
-  for (const std::string& alias : group.configuration.aliases()) {
+  for (const std::string& contact : group.configuration.contact_uris()) {
     // Another group may have taken it over in the same batch of changes.
-    const auto found = aliases_.find(GroupId(alias));
-    if (found != aliases_.end() && found->second == id) aliases_.erase(found);
+    const auto found = contacts_.find(GroupId(contact));
+    if (found != contacts_.end() && found->second == id) contacts_.erase(found);
   }
-  for (const std::string& alias : configuration.aliases()) {
-    aliases_.insert_or_assign(GroupId(alias), group.id);
+  for (const std::string& contact : configuration.contact_uris()) {
+    contacts_.insert_or_assign(GroupId(contact), group.id);
   }
   group.configuration = std::move(configuration);
   store(group);
@@ -227,17 +230,39 @@ void Groups::erase(const GroupId& id, const std::string& reason) {
     members.push_back(user);
   }
   notify(id, members, false);
-  for (const std::string& alias : group.configuration.aliases()) aliases_.erase(GroupId(alias));
+  for (const std::string& contact : group.configuration.contact_uris())
+    contacts_.erase(GroupId(contact));
   runtime_.journal.erase(key_of(id));
   groups_.erase(entry);
 }
 
 absl::StatusOr<const Group*> Groups::known(std::string_view text) const {
   TRY_VALUE(id, GroupId::parse("group_id", text));
-  const auto alias = aliases_.find(id);
-  const auto found = groups_.find(alias == aliases_.end() ? id : alias->second);
-  if (found == groups_.end()) return not_found("there is no group {}", id);
-  return &found->second;
+  const auto contact = contacts_.find(id);
+  const auto found = groups_.find(contact == contacts_.end() ? id : contact->second);
+  if (found != groups_.end()) return &found->second;
+  const std::string* home = runtime_.homes.home_of(id.str());
+  if (home == nullptr) return not_found("there is no group {}", id);
+  return not_found("{} belongs to {}, which has not named any user of this server as its member",
+                   id, *home);
+}
+
+absl::StatusOr<const Group*> Groups::hosted(std::string_view text) const {
+  TRY_VALUE(group, known(text));
+  if (group->is_mirror())
+    return not_now("{} is hosted by {}", group->id, group->configuration.host_id());
+  return group;
+}
+
+const Group* Groups::find(const std::string& id) const {
+  const auto found = id.empty() ? groups_.end() : groups_.find(GroupId(id));
+  return found == groups_.end() ? nullptr : &found->second;
+}
+
+std::vector<GroupId> Groups::with_constituents(const Group& group) const {
+  std::vector<GroupId> ids{group.id};
+  for (const std::string& id : group.configuration.constituent_group_ids()) ids.emplace_back(id);
+  return ids;
 }
 
 const std::set<GroupId>& Groups::of_member(const UserId& user) const {
@@ -285,7 +310,7 @@ absl::StatusOr<Members> Groups::checked(
   Members members;
   for (const v1::Member& given : list) {
     TRY_VALUE(member, normalized(given));
-    TRY_VALUE(user, users_.known(member.user_id()));
+    TRY_VALUE(user, users_.known_anywhere(member.user_id()));
     const auto [entry, is_new] = members.try_emplace(user, member);
     if (!is_new && !equal(entry->second, member)) return invalid("{} is given two roles", user);
   }

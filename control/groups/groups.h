@@ -16,6 +16,8 @@ struct Group {
   Members members;  // none in a group that regrouping made: it has its constituents'
 
   bool is_regroup() const { return !configuration.constituent_group_ids().empty(); }
+  // Another server hosts it, and has told this one of it.
+  bool is_mirror() const { return !configuration.host_id().empty(); }
 };
 
 bool same_members(const Members& one, const Members& other);
@@ -44,8 +46,13 @@ class Groups {
   const std::map<GroupId, Group>& all() const { return groups_; }
   const Group& operator[](const GroupId& id) const { return groups_.at(id); }
   const Group& operator[](const std::string& id) const { return groups_.at(GroupId(id)); }
-  // By its ID or an alias.
+  // By its ID or a contact URI.
   absl::StatusOr<const Group*> known(std::string_view text) const;
+  // The same, for a change that only its host can make.
+  absl::StatusOr<const Group*> hosted(std::string_view text) const;
+  // By its ID as it is stored.
+  const Group* find(const std::string& id) const;
+  std::vector<GroupId> with_constituents(const Group& group) const;
   const std::set<GroupId>& of_member(const UserId& user) const;
   // Nothing if the user is no member in this service, here or in a constituent group.
   const v1::Role* role_of(const Group& group, const UserId& user, v1::Service service) const;
@@ -75,7 +82,7 @@ class Groups {
   Runtime& runtime_;
   Users& users_;
   std::map<GroupId, Group> groups_;
-  absl::flat_hash_map<GroupId, GroupId> aliases_;
+  absl::flat_hash_map<GroupId, GroupId> contacts_;
   absl::flat_hash_map<UserId, std::set<GroupId>> by_member_;
 };
 

@@ -12,6 +12,8 @@ absl::Status check_hierarchy(const v1::Group& group, const FindGroup& find) {
     if (subordinate == nullptr || subordinate->group_id() != id) {
       return not_found("subordinate_group_ids: there is no group {}", id);
     }
+    if (!subordinate->host_id().empty())
+      return invalid("subordinate_group_ids: {} is hosted by {}", id, subordinate->host_id());
     if (!subordinate->constituent_group_ids().empty()) {
       return invalid("subordinate_group_ids: {} was made by regrouping", id);
     }
@@ -45,7 +47,7 @@ absl::Status check_references(const v1::Group& group, const FindGroup& find) {
     return already_exists("{} names the group {} already", uri, other->group_id());
   };
   TRY(check_name(group.group_id()));
-  for (const std::string& alias : group.aliases()) TRY(check_name(alias));
+  for (const std::string& contact : group.contact_uris()) TRY(check_name(contact));
 
   // 10.2.4.1: a temporary group and its constituents have the same services.
   const v1::Group* before = find(group.group_id());

@@ -1,4 +1,4 @@
-// The checks of a group's configuration that look at other groups: aliases, the hierarchy, and
+// The checks of a group's configuration that look at other groups: contact URIs, the hierarchy, and
 // regrouping.
 #pragma once
 

@@ -45,6 +45,7 @@ v1::Group combined(const std::vector<const Group*>& constituents) {
 
 absl::StatusOr<v1::Group> Regrouping::regroup(const v1::RegroupRequest& request) {
   TRY_VALUE(id, GroupId::parse("group_id", request.group_id()));
+  TRY(runtime_.homes.check_new_group(id.str()));
   TRY_VALUE(constituents, constituents_of(request));
   if (!v1::SecurityLevel_IsValid(request.security_level())) {
     return invalid("security_level is unknown");
@@ -64,24 +65,32 @@ absl::StatusOr<v1::Group> Regrouping::regroup(const v1::RegroupRequest& request)
   }
 
   const Group& group = groups_.put(std::move(configuration));
-  for (const Group* constituent : constituents) {
-    set_regroup(*constituent, id.str());
-    // Step 5.
-    Recipients affiliated =
-        affiliations_.clients_of({&constituent->id, 1}, v1::SERVICE_UNSPECIFIED);
-    v1::Regrouped& event = *runtime_.events.publish(std::move(affiliated)).mutable_regrouped();
-    event.set_group_id(id.str());
-    *event.mutable_constituent_group_ids() = group.configuration.constituent_group_ids();
-    event.set_priority(group.configuration.priority());
-    event.set_security_level(group.configuration.security_level());
-    event.set_lower_security(event.security_level() < constituent->configuration.security_level());
-  }
+  for (const Group* constituent : constituents) attach(group, *constituent);
   formed(group);
   return group.configuration;
 }
 
+// 10.2.4.1 step 5.
+void Regrouping::attach(const Group& regroup, const Group& constituent) {
+  set_regroup(constituent, regroup.id.str());
+  Recipients affiliated = affiliations_.clients_of({&constituent.id, 1}, v1::SERVICE_UNSPECIFIED);
+  v1::Regrouped& event = *runtime_.events.publish(std::move(affiliated)).mutable_regrouped();
+  event.set_group_id(regroup.id.str());
+  *event.mutable_constituent_group_ids() = regroup.configuration.constituent_group_ids();
+  event.set_priority(regroup.configuration.priority());
+  event.set_security_level(regroup.configuration.security_level());
+  event.set_lower_security(event.security_level() < constituent.configuration.security_level());
+}
+
+void Regrouping::detach(const GroupId& regroup, const Group& constituent) {
+  set_regroup(constituent, {});
+  runtime_.events.publish(affiliations_.clients_of({&constituent.id, 1}, v1::SERVICE_UNSPECIFIED))
+      .mutable_regroup_torn_down()
+      ->set_group_id(regroup.str());
+}
+
 absl::Status Regrouping::tear_down(const v1::TearDownRegroupRequest& request) {
-  TRY_VALUE(group, groups_.known(request.group_id()));
+  TRY_VALUE(group, groups_.hosted(request.group_id()));
   // 10.2.4.3 step 2.
   if (!group->configuration.temporary()) return not_now("{} is not a temporary group", group->id);
   if (!group->is_regroup()) {
@@ -89,18 +98,20 @@ absl::Status Regrouping::tear_down(const v1::TearDownRegroupRequest& request) {
     removal.set_group_id(group->id.str());
     return groups_.remove(removal);
   }
-  const GroupId id = group->id;
-  const Names constituents = group->configuration.constituent_group_ids();
-  std::vector<GroupId> reached{id};
-  for (const std::string& constituent : constituents) reached.emplace_back(constituent);
-  Recipients affiliated = affiliations_.clients_of(reached, v1::SERVICE_UNSPECIFIED);
+  dissolve(*group);
+  return absl::OkStatus();
+}
 
+void Regrouping::dissolve(const Group& regroup) {
+  const GroupId id = regroup.id;
+  const Names constituents = regroup.configuration.constituent_group_ids();
+  Recipients affiliated =
+      affiliations_.clients_of(groups_.with_constituents(regroup), v1::SERVICE_UNSPECIFIED);
   groups_.erase(id, "the temporary group was torn down");
   for (const std::string& constituent : constituents) set_regroup(groups_[constituent], {});
   runtime_.events.publish(std::move(affiliated))
       .mutable_regroup_torn_down()
       ->set_group_id(id.str());
-  return absl::OkStatus();
 }
 
 // 10.2.4.1 step 2.

@@ -17,6 +17,11 @@ class Regrouping {
   absl::StatusOr<v1::Group> regroup(const v1::RegroupRequest& request);
   absl::Status tear_down(const v1::TearDownRegroupRequest& request);
 
+  // These three make changes that have been checked, and tell the affiliated members.
+  void attach(const Group& regroup, const Group& constituent);
+  void detach(const GroupId& regroup, const Group& constituent);
+  void dissolve(const Group& regroup);
+
   Signal<const Group&> formed;
 
  private:

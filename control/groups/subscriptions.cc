@@ -48,17 +48,9 @@ absl::Status Subscriptions::restore() {
                                                      });
 }
 
-template <typename Request>
-absl::StatusOr<ClientId> Subscriptions::subscriber_of(const Request& request) const {
-  if (request.user_id().empty() == request.server_id().empty())
-    return invalid("give one of user_id and server_id");
-  if (request.server_id().empty()) return users_.client(request.user_id(), request.client_id());
-  return users_.server(request.server_id());
-}
-
 absl::StatusOr<v1::GroupSubscription> Subscriptions::subscribe(
     const v1::SubscribeGroupRequest& request) {
-  TRY_VALUE(subscriber, subscriber_of(request));
+  TRY_VALUE(subscriber, users_.subscriber(request));
   TRY_VALUE(group, groups_.known(request.group_id()));
   stored::Subscription record;
   record.set_group_id(group->id.str());
@@ -97,7 +89,7 @@ absl::StatusOr<v1::GroupSubscription> Subscriptions::subscribe(
 }
 
 absl::Status Subscriptions::unsubscribe(const v1::UnsubscribeGroupRequest& request) {
-  TRY_VALUE(subscriber, subscriber_of(request));
+  TRY_VALUE(subscriber, users_.subscriber(request));
   TRY_VALUE(group, groups_.known(request.group_id()));
   if (by_group_.contains(group->id) && by_group_.at(group->id).contains(subscriber))
     end(group->id, subscriber, {});

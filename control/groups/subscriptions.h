@@ -27,8 +27,6 @@ class Subscriptions {
   // A server is listed as a client whose user is the server's URI.
   using Followers = std::map<ClientId, stored::Subscription>;
 
-  template <typename Request>
-  absl::StatusOr<ClientId> subscriber_of(const Request& request) const;
   absl::Status check(const Group& group, const stored::Subscription& subscription) const;
   void insert(stored::Subscription subscription);
   void end(const GroupId& group, const ClientId& subscriber, const std::string& reason);

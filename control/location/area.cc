@@ -1,26 +1,16 @@
 #include "control/location/area.h"
 
 #include <boost/geometry/algorithms/correct.hpp>
-#include <boost/geometry/algorithms/covered_by.hpp>
 #include <boost/geometry/algorithms/envelope.hpp>
 #include <boost/geometry/algorithms/is_valid.hpp>
-#include <boost/geometry/geometries/geometries.hpp>
-#include <boost/geometry/index/rtree.hpp>
-#include <boost/geometry/strategies/strategies.hpp>
 #include <nlohmann/json.hpp>
 
-#include <set>
+#include "control/location/shape.h"
 
 namespace tocsin::control {
 namespace {
 
-namespace geometry = boost::geometry;
 using Json = nlohmann::json;
-
-// GeoJSON's edges are straight in longitude and latitude (RFC 7946 3.1.1), so this is exact.
-using Point = geometry::model::point<double, 2, geometry::cs::cartesian>;
-using Polygon = geometry::model::polygon<Point>;
-using Box = geometry::model::box<Point>;
 
 constexpr int kMaxDepth = 32;
 
@@ -125,13 +115,6 @@ absl::Status read_geojson(const std::string& text, std::vector<Polygon>& polygon
 
 }  // namespace
 
-struct Area::Shape {
-  std::vector<Polygon> polygons;
-  geometry::index::rtree<std::pair<Box, std::size_t>, geometry::index::quadratic<16>> bounds;
-  std::set<std::string> cells;
-  std::set<std::uint32_t> service_areas;
-};
-
 absl::StatusOr<Area> Area::parse(const v1::Area& area) {
   if (area.geojson().empty() && area.cells().empty() && area.service_areas().empty()) {
     return invalid("give geojson, cells or service_areas");
@@ -158,16 +141,19 @@ bool Area::contains(const v1::Location& location) const {
     return true;
   }
   if (!location.has_position()) return false;
-  const Point point(location.position().longitude(), location.position().latitude());
+  const Point point = point_of(location.position());
   return std::any_of(
       shape_->bounds.qbegin(geometry::index::intersects(point)), shape_->bounds.qend(),
       [&](const auto& near) { return geometry::covered_by(point, shape_->polygons[near.second]); });
 }
 
-bool Area::can_place(const v1::Location& location) const {
-  return (location.has_position() && !shape_->polygons.empty()) ||
-         (!location.cell().empty() && !shape_->cells.empty()) ||
-         (!location.service_areas().empty() && !shape_->service_areas.empty());
+bool Area::excludes_all(const std::vector<const v1::Location*>& locations) const {
+  return !locations.empty() && std::ranges::all_of(locations, [this](const v1::Location* location) {
+    const bool comparable = (location->has_position() && !shape_->polygons.empty()) ||
+                            (!location->cell().empty() && !shape_->cells.empty()) ||
+                            (!location->service_areas().empty() && !shape_->service_areas.empty());
+    return comparable && !contains(*location);
+  });
 }
 
 absl::Status check_position(const v1::Position& position) {

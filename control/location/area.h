@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <vector>
 
 #include "control/runtime/errors.h"
 #include "tocsin/v1/location.pb.h"
@@ -19,13 +20,14 @@ class Area {
 
   // The edge is inside.
   bool contains(const v1::Location& location) const;
-  // Whether the location is given in a form that the area is given in too. If not, it says nothing
-  // about being inside.
-  bool can_place(const v1::Location& location) const;
+  // Whether there are locations, and each is outside. One that cannot be compared with the area,
+  // such as a report with no fix, is not: that should cost nobody its call.
+  bool excludes_all(const std::vector<const v1::Location*>& locations) const;
+
+  struct Shape;
+  const Shape& shape() const { return *shape_; }
 
  private:
-  struct Shape;
-
   explicit Area(std::shared_ptr<const Shape> shape) : shape_(std::move(shape)) {}
 
   std::shared_ptr<const Shape> shape_;

@@ -187,9 +187,11 @@ void Announcer::withdraw(const Bearer& bearer, Recipients clients) {
 
 // 10.7.3.5.2 steps 4 and 8.
 void Announcer::broadcast(const Bearer& bearer, bool monitor) {
-  if (bearer.configuration().signalling()) return;
+  if (bearer.borrowed() || bearer.configuration().signalling()) return;
   for (const Bearer* carrier : bearers_.serving(bearer.areas())) {
-    if (!carrier->configuration().signalling() || !carrier->can_carry_calls()) continue;
+    if (carrier->borrowed() || !carrier->configuration().signalling() ||
+        !carrier->can_carry_calls())
+      continue;
     runtime_.engine.send(
         0, engine::SendOnBearer{carrier->path_to(carrier->multicast.port, bearers_.local()),
                                 carrier->key, announcement_message_of(bearer, monitor)});

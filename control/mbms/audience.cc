@@ -57,10 +57,15 @@ absl::Status Audience::restore() {
         const ClientId client{user, record.client_id()};
         Listener& listener = listeners_[client] = {{}, record.multicast_only(), record.via_relay()};
         for (const std::string& name : record.bearer_names()) {
+          if (name.starts_with(Bearers::kBorrowedPrefix)) continue;  // it will be announced again
           TRY_VALUE(bearer, bearers_.known(name));
           listener.bearers.push_back(bearer->id);
           by_bearer_[bearer->id].insert(client);
           changed(client, *bearer, true);
+        }
+        if (listener.bearers.empty()) {
+          listeners_.erase(client);
+          runtime_.journal.erase(listener_key(client));
         }
         return absl::OkStatus();
       });

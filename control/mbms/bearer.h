@@ -31,6 +31,8 @@ struct Bearer {
   const std::string& name() const { return configuration().name(); }
   const ServiceAreas& areas() const { return configuration().service_areas(); }
   bool by_hand() const { return !configuration().tmgi().empty(); }
+  // Another server's, which this one only announces and takes reports on.
+  bool borrowed() const { return !record.owner_id().empty(); }
   bool suspended() const { return !record.suspended_cells().empty(); }
   bool can_carry_calls() const {
     return tmgi && !closing && !suspended() && !configuration().standby();

@@ -49,9 +49,13 @@ absl::StatusOr<v1::BearerConfiguration> Bearers::check(const v1::BearerConfigura
   TRY_VALUE(configuration, normalized(given, local_));
   const std::string& name = configuration.name();
   const Bearer* existing = find(name);
-  if (name.starts_with(kDynamicPrefix) != (mode == Mode::kDynamic)) {
-    return invalid("names that begin with \"{}\" are for the bearers that the server sets up",
-                   kDynamicPrefix);
+  if (!runtime_.homes.roles().bearer)
+    return not_now("this server has no bearers: it lacks the bearer role");
+  if (name.starts_with(kDynamicPrefix) != (mode >= Mode::kDynamic) ||
+      name.starts_with(kBorrowedPrefix)) {
+    return invalid(
+        "names that begin with \"{}\" or \"{}\" are for the bearers that the server sets up",
+        kDynamicPrefix, kBorrowedPrefix);
   }
   if (existing == nullptr && mode == Mode::kUpdate) return not_found("there is no bearer {}", name);
   if (existing == nullptr && bearers_.size() >= kMaxBearers)
@@ -73,7 +77,11 @@ absl::Status Bearers::check_among_others(v1::BearerConfiguration& configuration,
   }
   if (configuration.multicast().empty() && existing != nullptr)
     configuration.set_multicast(existing->multicast.to_string());
-  for (std::size_t number = 1; configuration.multicast().empty(); ++number) {
+  // Servers begin at different places, so that their bearers seldom share an address.
+  const std::string& server = runtime_.homes.self();
+  const std::size_t first =
+      server.empty() ? 1 : stable_hash(server) % (65536 - kMaxBearers - 1) + 1;
+  for (std::size_t number = first; configuration.multicast().empty(); ++number) {
     const IpAddress group = default_group(number, local_.v4.has_value());
     if (!by_group_.contains(group))
       configuration.set_multicast(Endpoint{group, kDefaultPort}.to_string());
@@ -100,7 +108,8 @@ absl::StatusOr<const Bearer*> Bearers::put(const v1::BearerConfiguration& given,
     if (old.tmgi) before = old.configuration();
   }
   *record.mutable_configuration() = std::move(configuration);
-  record.set_dynamic(mode == Mode::kDynamic);
+  record.set_dynamic(mode >= Mode::kDynamic);
+  record.set_private_duplicate(mode == Mode::kPrivate);
   if (mode == Mode::kConfigured) record.set_configured(true);
   Bearer& bearer = insert(std::move(record));
   activate(bearer, before ? &*before : nullptr);
@@ -109,8 +118,36 @@ absl::StatusOr<const Bearer*> Bearers::put(const v1::BearerConfiguration& given,
   return &bearer;
 }
 
+absl::Status Bearers::borrow(const v1::OfferedBearer& offer) {
+  stored::Bearer record;
+  v1::BearerConfiguration given = offer.configuration();
+  given.set_name(fmt::format("{}{}", kBorrowedPrefix, given.tmgi()));
+  given.clear_mb2u();
+  TRY_VALUE(configuration, normalized(std::move(given), local_));
+  TRY_VALUE(owner, canonical_uri("owner_id", offer.owner_id()));
+  if (configuration.tmgi().empty() || configuration.multicast().empty())
+    return invalid("it lacks its TMGI or its address");
+  const Bearer* old = find(*Tmgi::parse(configuration.tmgi()));
+  if (old != nullptr && !old->borrowed())
+    return already_exists("it has the TMGI of bearer {}", old->name());
+  if (old == nullptr) TRY(check_count("bearers", bearers_.size() + 1, 2 * kMaxBearers));
+  if (old != nullptr) record = old->record;
+  *record.mutable_configuration() = std::move(configuration);
+  record.set_owner_id(owner);
+  record.set_dynamic(offer.dynamic());
+  record.set_private_duplicate(offer.private_duplicate());
+  if (old != nullptr && equal(record, old->record)) return absl::OkStatus();
+  const std::optional<v1::BearerConfiguration> before =
+      old == nullptr ? std::nullopt : std::optional(old->configuration());
+  if (old != nullptr) index(*old, false);
+  Bearer& bearer = insert(std::move(record));
+  activate(bearer, before ? &*before : nullptr);
+  notify(bearer, bearer.state());
+  return absl::OkStatus();
+}
+
 absl::Status Bearers::remove(const v1::DeleteBearerRequest& request) {
-  const absl::StatusOr<const Bearer*> bearer = known(request.bearer());
+  const absl::StatusOr<const Bearer*> bearer = own(request.bearer());
   if (absl::IsNotFound(bearer.status()) && request.allow_missing()) return absl::OkStatus();
   TRY(bearer);
   erase(**bearer);
@@ -125,29 +162,29 @@ void Bearers::erase(const Bearer& bearer) {
   if (!bearer.by_hand()) supply_.release(bearer.name());
   index(bearer, false);
   by_id_.erase(bearer.id);
-  runtime_.journal.erase(key_of(bearer));
+  if (!bearer.borrowed()) runtime_.journal.erase(key_of(bearer));
   bearers_.erase(entry);
 }
 
 void Bearers::set_key(const Bearer& bearer, const v1::SrtcpKey* key) {
-  Bearer& own = *by_id_.at(bearer.id);
-  own.record.clear_key();
-  if (key != nullptr) *own.record.mutable_key() = *key;
-  own.key = key == nullptr ? nullptr : keys_.use(*key);
-  store(own);
-  if (own.tmgi) up(own, &own.configuration());
+  Bearer& kept = *by_id_.at(bearer.id);
+  kept.record.clear_key();
+  if (key != nullptr) *kept.record.mutable_key() = *key;
+  kept.key = key == nullptr ? nullptr : keys_.use(*key);
+  store(kept);
+  if (kept.tmgi) up(kept, &kept.configuration());
 }
 
 void Bearers::set_suspended_cells(const Bearer& bearer, const std::set<std::string>& cells) {
-  Bearer& own = *by_id_.at(bearer.id);
-  if (std::ranges::equal(cells, own.record.suspended_cells())) return;
-  const bool was_suspended = own.suspended();
-  own.record.mutable_suspended_cells()->Assign(cells.begin(), cells.end());
-  if (own.suspended() != was_suspended) {
-    suspension_changed(own);
-    notify(own, own.state());
+  Bearer& kept = *by_id_.at(bearer.id);
+  if (std::ranges::equal(cells, kept.record.suspended_cells())) return;
+  const bool was_suspended = kept.suspended();
+  kept.record.mutable_suspended_cells()->Assign(cells.begin(), cells.end());
+  if (kept.suspended() != was_suspended) {
+    suspension_changed(kept);
+    notify(kept, kept.state());
   }
-  store(own);
+  store(kept);
 }
 
 const Bearer* Bearers::find(const std::string& name) const {
@@ -173,6 +210,13 @@ absl::StatusOr<const Bearer*> Bearers::known(const std::string& text) const {
   if (const std::optional<Tmgi> tmgi = Tmgi::parse(text); tmgi && bearer == nullptr)
     bearer = find(*tmgi);
   if (bearer == nullptr) return not_found("there is no bearer {}", excerpt(text));
+  return bearer;
+}
+
+absl::StatusOr<const Bearer*> Bearers::own(const std::string& text) const {
+  TRY_VALUE(bearer, known(text));
+  if (bearer->borrowed())
+    return not_now("bearer {} belongs to {}", bearer->name(), bearer->record.owner_id());
   return bearer;
 }
 
@@ -238,10 +282,10 @@ Bearer& Bearers::insert(stored::Bearer record) {
 }
 
 void Bearers::index(const Bearer& bearer, bool present) {
-  by_group_[bearer.multicast.ip] = &bearer;
+  if (!bearer.borrowed()) by_group_[bearer.multicast.ip] = &bearer;
   for (const std::uint32_t area : bearer.areas()) by_area_[area].insert(bearer.id);
   if (present) return;
-  by_group_.erase(bearer.multicast.ip);
+  if (!bearer.borrowed()) by_group_.erase(bearer.multicast.ip);
   for (const std::uint32_t area : bearer.areas()) by_area_[area].erase(bearer.id);
 }
 
@@ -283,6 +327,8 @@ void Bearers::notify(const Bearer& bearer, v1::BearerState state) {
   event.set_failure(bearer.failure);
 }
 
-void Bearers::store(const Bearer& bearer) { runtime_.journal.put(key_of(bearer), bearer.record); }
+void Bearers::store(const Bearer& bearer) {
+  if (!bearer.borrowed()) runtime_.journal.put(key_of(bearer), bearer.record);
+}
 
 }  // namespace tocsin::control

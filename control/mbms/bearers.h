@@ -9,8 +9,9 @@ namespace tocsin::control {
 class Bearers final : private mb2c::BearerSupply::Observer {
  public:
   static constexpr std::size_t kMaxBearers = 4096;
-  // The names of dynamic bearers begin so, and no others' may.
+  // The names of dynamic bearers begin so, and no others' may. The same for borrowed ones.
   static constexpr std::string_view kDynamicPrefix = "dynamic-";
+  static constexpr std::string_view kBorrowedPrefix = "peer-";
 
   Bearers(Runtime& runtime, const engine::LocalAddresses& local, Keys& keys,
           mb2c::BearerSupply& supply)
@@ -20,11 +21,13 @@ class Bearers final : private mb2c::BearerSupply::Observer {
   // Ends the start-up with the bearers of the configuration file. From here on BM-SCs are asked.
   absl::Status start(const std::vector<v1::BearerConfiguration>& configured);
 
-  enum class Mode : std::uint8_t { kCreate, kUpdate, kEither, kConfigured, kDynamic };
+  enum class Mode : std::uint8_t { kCreate, kUpdate, kEither, kConfigured, kDynamic, kPrivate };
   // The configuration as `put` would store it.
   absl::StatusOr<v1::BearerConfiguration> check(const v1::BearerConfiguration& given,
                                                 Mode mode) const;
   absl::StatusOr<const Bearer*> put(const v1::BearerConfiguration& given, Mode mode);
+  // Adds or changes a borrowed one.
+  absl::Status borrow(const v1::OfferedBearer& offer);
   absl::Status remove(const v1::DeleteBearerRequest& request);
   void erase(const Bearer& bearer);
   // For a key that has been checked, or none.
@@ -39,8 +42,13 @@ class Bearers final : private mb2c::BearerSupply::Observer {
   const Bearer* awaiting(const Tmgi& tmgi) const;
   // By its name or its TMGI.
   absl::StatusOr<const Bearer*> known(const std::string& text) const;
+  // The same, for a change that only its owner can make.
+  absl::StatusOr<const Bearer*> own(const std::string& text) const;
   // Each once, oldest first, whether up or not.
   std::vector<const Bearer*> serving(const ServiceAreas& areas) const;
+  std::vector<const Bearer*> serving(std::uint32_t area) const {
+    return serving(ServiceAreas(&area, &area + 1));
+  }
   const engine::LocalAddresses& local() const { return local_; }
 
   // It has come up, or it stays up with another configuration, key or tunnel.

@@ -7,6 +7,10 @@ std::string name_for(std::uint32_t area) {
   return fmt::format("{}{}", Bearers::kDynamicPrefix, area);
 }
 
+bool is_for_a_crowd(const Bearer& bearer) {
+  return bearer.record.dynamic() && !bearer.borrowed() && !bearer.record.private_duplicate();
+}
+
 }  // namespace
 
 Crowds::Crowds(Runtime& runtime, const CrowdOptions& options, Affiliations& affiliations,
@@ -22,12 +26,12 @@ Crowds::Crowds(Runtime& runtime, const CrowdOptions& options, Affiliations& affi
     if (before != nullptr) decide_soon(before->service_areas());
   });
   bearers.removing.connect([this](const Bearer& bearer) {
-    if (bearer.record.dynamic()) holds_.erase(bearer.areas()[0]);
+    if (is_for_a_crowd(bearer)) holds_.erase(bearer.areas()[0]);
     undecided_.merge(waiting_);
     decide_soon(bearer.areas());
   });
   bearers.failed.connect([this](const Bearer& bearer) { decide_soon(bearer.areas()); });
-  if (options.threshold == 0) return;
+  if (options.threshold == 0 && runtime.homes.self().empty()) return;
   locations.moved.connect(
       [this](const ClientId& client, const v1::Location* /*before*/) { recount(client); });
   affiliations.changed.connect(
@@ -38,7 +42,7 @@ Crowds::Crowds(Runtime& runtime, const CrowdOptions& options, Affiliations& affi
 
 void Crowds::start() {
   for (const auto& [name, bearer] : bearers_.all()) {
-    if (!bearer.record.dynamic()) continue;
+    if (!is_for_a_crowd(bearer)) continue;
     holds_.try_emplace(bearer.areas()[0], runtime_.scheduler);
     decide_soon(bearer.areas());
   }
@@ -57,53 +61,82 @@ void Crowds::recount(const ClientId& client) {
 }
 
 void Crowds::count(const Presence& presence, int change) {
-  for (const std::uint32_t id : presence.areas) {
-    Area& area = areas_[id];
-    for (const GroupId& group : presence.groups) {
-      std::uint32_t& clients = area.clients[group];
-      const std::uint32_t crossed = change > 0 ? ++clients : clients--;
-      if (crossed == options_.threshold) area.crowds += change;
-      if (crossed == options_.release_threshold) area.lingering += change;
-      if (clients == 0) area.clients.erase(group);
-    }
+  for (const std::uint32_t area : presence.areas) {
+    for (const GroupId& group : presence.groups) count(group, area, change, true);
   }
-  decide_soon(presence.areas);
+}
+
+void Crowds::count(const GroupId& group, std::uint32_t id, int change, bool own) {
+  Area& area = areas_[id];
+  Count& clients = area.clients[group];
+  const std::uint32_t before = std::exchange(clients.all, clients.all + change);
+  const auto crossing = [&](std::uint32_t threshold) {
+    return options_.threshold == 0 ? 0 : (clients.all >= threshold) - (before >= threshold);
+  };
+  area.crowds += crossing(options_.threshold);
+  area.lingering += crossing(options_.release_threshold);
+  if (own) counted(group, id, clients.own += change);
+  if (clients.all == 0) area.clients.erase(group);
+  decide_soon(id);
+}
+
+bool Crowds::set_asked(std::uint32_t area, bool asked) {
+  if (std::exchange(areas_[area].asked, asked) != asked) decide_soon(area);
+  return holds(area) || is_covered(area, true) ||
+         (holds_.size() < options_.max_bearers && is_able(area));
+}
+
+void Crowds::decide_all() {
+  for (const auto& [id, area] : areas_) decide_soon(id);
 }
 
 void Crowds::decide_soon(const ServiceAreas& areas) {
-  undecided_.insert(areas.begin(), areas.end());
-  if (decide_.running() || undecided_.empty()) return;
+  for (const std::uint32_t area : areas) decide_soon(area);
+}
+
+void Crowds::decide_soon(std::uint32_t area) {
+  undecided_.insert(area);
+  if (decide_.running()) return;
   decide_.start({}, [this] {
-    for (const std::uint32_t area : std::exchange(undecided_, {})) decide(area);
+    for (const std::uint32_t undecided : std::exchange(undecided_, {})) decide(undecided);
+  });
+}
+
+v1::BearerConfiguration Crowds::configuration_for(std::uint32_t area) const {
+  v1::BearerConfiguration configuration;
+  configuration.set_name(name_for(area));
+  configuration.add_service_areas(area);
+  configuration.set_qci(options_.qci);
+  configuration.set_bits_per_second(options_.bits_per_second);
+  return configuration;
+}
+
+bool Crowds::is_covered(std::uint32_t area, bool by_own) const {
+  return std::ranges::any_of(bearers_.serving(area), [&](const Bearer* bearer) {
+    return !bearer->record.dynamic() && !(by_own && bearer->borrowed()) &&
+           !bearer->configuration().signalling() && !bearer->configuration().standby() &&
+           bearer->state() != v1::BEARER_STATE_FAILED;
   });
 }
 
 void Crowds::decide(std::uint32_t id) {
-  const Area& area = areas_[id];
-  v1::BearerConfiguration configuration;
-  configuration.set_name(name_for(id));
-  configuration.add_service_areas(id);
-  const bool covered = std::ranges::any_of(
-      bearers_.serving(configuration.service_areas()), [](const Bearer* bearer) {
-        return !bearer->record.dynamic() && !bearer->configuration().signalling() &&
-               !bearer->configuration().standby() && bearer->state() != v1::BEARER_STATE_FAILED;
-      });
+  Area& area = areas_[id];
   const auto hold = holds_.find(id);
-  if (hold == holds_.end()) {
-    if (area.crowds == 0 || covered) return;
-    if (holds_.size() >= options_.max_bearers) {
-      waiting_.insert(id);
-      return;
-    }
-    configuration.set_qci(options_.qci);
-    configuration.set_bits_per_second(options_.bits_per_second);
-    // It is refused where no BM-SC serves the area, and the crowd then stays on unicast.
-    if (bearers_.put(configuration, Bearers::Mode::kDynamic).ok())
-      holds_.try_emplace(id, runtime_.scheduler);
-  } else if (area.lingering != 0 && !covered) {
+  const bool has_one = hold != holds_.end();
+  area.wanted = (area.crowds != 0 || ((area.wanted || has_one) && area.lingering != 0)) &&
+                !is_covered(id, false);
+  const bool borrowed = borrow(id, area.wanted, area.wanted && is_able(id));
+  const bool needed = (area.wanted && !borrowed) || (area.asked && !is_covered(id, true));
+  if (has_one && needed) {
     hold->second.stop();
-  } else if (!hold->second.running()) {
+  } else if (has_one && !hold->second.running()) {
     hold->second.start(options_.hold, [this, id] { bearers_.erase(*bearers_.find(name_for(id))); });
+  } else if (!has_one && needed && holds_.size() >= options_.max_bearers) {
+    waiting_.insert(id);
+  } else if (!has_one && needed &&
+             bearers_.put(configuration_for(id), Bearers::Mode::kDynamic).ok()) {
+    // It is refused where no BM-SC serves the area, and the crowd then stays on unicast.
+    holds_.try_emplace(id, runtime_.scheduler);
   }
 }
 

@@ -25,11 +25,32 @@ class Crowds {
   // Decides on every area, once all is restored.
   void start();
 
+  void count_elsewhere(const GroupId& group, std::uint32_t area, int change) {
+    count(group, area, change, false);
+  }
+  // Whether a peer wants a bearer there. Returns whether it has one, or can be given one.
+  bool set_asked(std::uint32_t area, bool asked);
+  bool holds(std::uint32_t area) const { return holds_.contains(area); }
+  void decide_soon(std::uint32_t area);
+  void decide_all();
+
+  // Is told whether a bearer is wanted in the area, and whether this server could set one up.
+  // Returns whether another server sees to it.
+  std::function<bool(std::uint32_t area, bool wanted, bool able)> borrow;
+  // With the number of this server's own clients.
+  Signal<const GroupId&, std::uint32_t /* area */, std::uint32_t> counted;
+
  private:
+  struct Count {
+    std::uint32_t own = 0;
+    std::uint32_t all = 0;
+  };
   struct Area {
-    absl::flat_hash_map<GroupId, std::uint32_t> clients;
+    absl::flat_hash_map<GroupId, Count> clients;
     std::size_t crowds = 0;     // groups at the threshold
     std::size_t lingering = 0;  // groups at the release threshold
+    bool wanted = false;
+    bool asked = false;
   };
   // What a client has been counted for.
   struct Presence {
@@ -40,6 +61,13 @@ class Crowds {
   void recount(const ClientId& client);
   void count(const Presence& presence, int change);
   void decide_soon(const ServiceAreas& areas);
+  void count(const GroupId& group, std::uint32_t area, int change, bool own);
+  v1::BearerConfiguration configuration_for(std::uint32_t area) const;
+  bool is_able(std::uint32_t area) const {
+    return bearers_.check(configuration_for(area), Bearers::Mode::kDynamic).ok();
+  }
+  // By a pre-established bearer.
+  bool is_covered(std::uint32_t area, bool by_own) const;
   void decide(std::uint32_t area);
 
   Runtime& runtime_;

@@ -58,6 +58,8 @@ v1::Bearer Mbms::describe(const Bearer& bearer, bool with_subchannels) const {
   if (bearer.tmgi) view.set_tmgi(bearer.tmgi->to_string());
   if (bearer.tunnel) view.set_mb2u(bearer.tunnel->to_string());
   view.set_bmsc(bearer.bmsc);
+  view.set_owner_id(bearer.record.owner_id());
+  view.set_private_duplicate(bearer.record.private_duplicate());
   const std::set<ClientId>& listeners = audience.of(bearer);
   view.set_listener_count(static_cast<std::uint32_t>(listeners.size()));
   view.set_multicast_only_listener_count(static_cast<std::uint32_t>(std::ranges::count_if(

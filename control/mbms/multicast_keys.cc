@@ -15,7 +15,7 @@ MulticastKeys::MulticastKeys(Runtime& runtime, Groups& groups, Keys& keys, Beare
   groups.members_changed.connect([this](const Group& group, const std::vector<UserId>& /*changed*/,
                                         const std::vector<UserId>& users) {
     for (const std::string& id : {group.id.str(), group.configuration.regrouped_into()}) {
-      if (id.empty() || users.empty()) continue;
+      if (id.empty() || users.empty() || group.is_mirror()) continue;
       v1::RekeyNeeded& event = *runtime_.events.publish().mutable_rekey_needed();
       event.set_group_id(id);
       for (const UserId& user : users) event.add_user_ids(user.str());
@@ -36,11 +36,11 @@ absl::Status MulticastKeys::set(const v1::SetMulticastKeyRequest& request) {
     return invalid("give one of bearer and group_id");
   if (request.has_key()) TRY(keys_.check("key", request.key()));
   if (!request.bearer().empty()) {
-    TRY_VALUE(bearer, bearers_.known(request.bearer()));
+    TRY_VALUE(bearer, bearers_.own(request.bearer()));
     bearers_.set_key(*bearer, request.has_key() ? &request.key() : nullptr);
     return absl::OkStatus();
   }
-  TRY_VALUE(group, groups_.known(request.group_id()));
+  TRY_VALUE(group, groups_.hosted(request.group_id()));
   if (request.has_key()) {
     by_group_[group->id] = keys_.use(request.key());
     stored::GroupKey record;

@@ -71,6 +71,8 @@ void Placement::follow_bearers(Bearers& bearers) {
   bearers.going_down.connect([this](const Bearer& bearer, bool audible) {
     for (const CallId call : std::set(loads_[bearer.id].placed))
       unplace(call, bearer, "the bearer is gone", audible);
+    for (const CallId call : std::set(loads_[bearer.id].waiting))
+      set_elsewhere(roster_[call], bearer, {});
     if (bearer.configuration().signalling()) refresh_media_bearers(bearer.areas());
   });
   bearers.removing.connect([this](const Bearer& bearer) { loads_.erase(bearer.id); });
@@ -82,22 +84,43 @@ void Placement::sync(const Call& call, const Session& session, bool in_call) {
   if (heard.empty() && !calls_.contains(call.id)) return;
   const bool shares = in_call && !heard.empty() && can_share(call, session);
   CallState& state = calls_[call.id];
-  bool changed = false;
+  bool moved = false;
   std::vector<Bearer::Id> deserted;
   for (auto& [id, demand] : state.demands) {
     if ((shares && contains(heard, id)) || demand.listeners.erase(session.id) == 0) continue;
-    changed |= demand.subchannel.has_value();
-    if (demand.listeners.empty()) deserted.push_back(id);
+    moved |= demand.subchannel.has_value();
+    changed(call.id, bearers_[id]);
+    if (demand.deserted()) deserted.push_back(id);
   }
   for (const Bearer::Id id : shares ? heard : std::vector<Bearer::Id>()) {
     Demand& demand = state.demands[id];
-    changed |= demand.listeners.insert(session.id).second && demand.subchannel;
+    moved |= demand.listeners.insert(session.id).second && demand.subchannel;
+    changed(call.id, bearers_[id]);
     if (demand.subchannel) continue;
     loads_[id].waiting.insert(call.id);
     place(call, bearers_[id]);
   }
-  if (changed && in_call) send_listening(call, session.id);
+  if (moved && in_call) send_listening(call, session.id);
   for (const Bearer::Id id : deserted) withdraw(call.id, bearers_[id], "nobody listens");
+}
+
+void Placement::set_elsewhere(const Call& call, const Bearer& bearer, const Elsewhere& elsewhere) {
+  const auto state = calls_.find(call.id);
+  if ((state == calls_.end() || !state->second.demands.contains(bearer.id)) &&
+      elsewhere.listeners.count == 0)
+    return;
+  Demand& demand = calls_[call.id].demands[bearer.id];
+  const Elsewhere before = std::exchange(demand.elsewhere, elsewhere);
+  if (before.listeners == elsewhere.listeners &&
+      before.subchannel.has_value() == elsewhere.subchannel.has_value() &&
+      (!before.subchannel || equal(*before.subchannel, *elsewhere.subchannel))) {
+    return;
+  }
+  if (demand.deserted()) return withdraw(call.id, bearer, "nobody listens");
+  check(call, bearer);
+  if (demand.subchannel) return;
+  loads_[bearer.id].waiting.insert(call.id);
+  place(call, bearer);
 }
 
 void Placement::send_listening(const Call& call, SessionId session) {
@@ -114,21 +137,28 @@ void Placement::withdraw(CallId id, const Bearer& bearer, const std::string& rea
   if (was_placed) unplace(id, bearer, reason);
   calls_.at(id).demands.erase(bearer.id);
   loads_[bearer.id].waiting.erase(id);
+  changed(id, bearer);
   if (was_placed) refill(bearer);
 }
 
 // Takes the call off the bearer if its subchannel is not as it would be made now.
 void Placement::check(const Call& call, const Bearer& bearer) {
   const CallState& state = calls_.at(call.id);
-  const std::optional<Subchannel>& placed = state.demands.at(bearer.id).subchannel;
+  const Demand& demand = state.demands.at(bearer.id);
+  const std::optional<Subchannel>& placed = demand.subchannel;
+  changed(call.id, bearer);
   if (!placed) return;
   if (state.dormant) return unplace(call.id, bearer, "nobody has talked for a while (T15)");
   if (bearer.suspended()) return unplace(call.id, bearer, "the bearer is suspended");
   if (!planner_.suits(call, bearer))
     return unplace(call.id, bearer, "the bearer no longer suits the call");
-  if (placed->bits_per_second != planner_.bits_per_second(call, bearer) ||
-      placed->first_port <= bearer.multicast.port ||
-      !same_subchannel(*placed->spec, planner_.spec(call, bearer, placed->first_port))) {
+  if (bearer.borrowed()) {
+    const std::optional<v1::Subchannel>& granted = demand.elsewhere.subchannel;
+    if (!granted || !same_subchannel(*placed->spec, remote_spec(bearer, *granted)))
+      unplace(call.id, bearer, "the bearer's owner no longer carries it");
+  } else if (placed->bits_per_second != planner_.bits_per_second(call, bearer) ||
+             placed->first_port <= bearer.multicast.port ||
+             !same_subchannel(*placed->spec, planner_.spec(call, bearer, placed->first_port))) {
     unplace(call.id, bearer, "its settings have changed");
   }
 }
@@ -144,6 +174,7 @@ void Placement::refresh(const Call& call) {
 
 void Placement::refresh(const Bearer& bearer) {
   for (const CallId call : std::set(loads_[bearer.id].placed)) check(roster_[call], bearer);
+  for (const CallId call : loads_[bearer.id].waiting) changed(call, bearer);
   shed_excess(bearer);
   refill(bearer);
 }

@@ -9,11 +9,34 @@ namespace tocsin::control {
 
 class Placement {
  public:
+  struct Listeners {
+    std::uint32_t count = 0;
+    bool multicast_only = false;  // one of them is
+
+    bool operator==(const Listeners&) const = default;
+  };
+  // What other servers add to a call's wish for a bearer.
+  struct Elsewhere {
+    Listeners listeners;
+    std::optional<v1::Subchannel> subchannel;  // that a borrowed bearer's owner has given it
+  };
+  struct Wish {
+    Listeners listeners;  // none while the call is dormant, or does not suit the bearer
+    bool is_enough = false;
+    std::optional<v1::Subchannel> subchannel;
+  };
+
   Placement(Runtime& runtime, SessionTable& sessions, Roster& roster, Bearers& bearers,
             Audience& audience, MulticastKeys& keys, const SubchannelPlanner& planner);
 
   // Fills in the bearer's load, its calls and its counts of packets.
   void describe(const Bearer& bearer, bool with_subchannels, v1::Bearer& view) const;
+  Wish wish(const Call& call, const Bearer& bearer) const;
+  bool has_room(const Bearer& bearer, std::uint32_t bits_per_second) const;
+  void set_elsewhere(const Call& call, const Bearer& bearer, const Elsewhere& elsewhere);
+
+  // The wish may have.
+  Signal<CallId, const Bearer&> changed;
 
  private:
   struct Subchannel {
@@ -26,6 +49,9 @@ class Placement {
   struct Demand {
     absl::flat_hash_set<SessionId> listeners;
     std::optional<Subchannel> subchannel;
+    Elsewhere elsewhere;
+
+    bool deserted() const { return listeners.empty() && elsewhere.listeners.count == 0; }
   };
   struct CallState {
     std::map<Bearer::Id, Demand> demands;
@@ -53,7 +79,8 @@ class Placement {
   void refresh_media_bearers(const ServiceAreas& areas);
 
   // placement_capacity.cc
-  bool wants(const Call& call, const Bearer& bearer) const;
+  v1::Subchannel describe(CallId id, const Demand& demand) const;
+  std::optional<Subchannel> allot(const Call& call, const Bearer& bearer);
   void place(const Call& call, const Bearer& bearer);
   bool make_room(const Call& call, const Bearer& bearer, std::uint32_t bits_per_second);
   void shed_excess(const Bearer& bearer);

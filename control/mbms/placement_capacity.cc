@@ -33,52 +33,89 @@ void Placement::describe(const Bearer& bearer, bool with_subchannels, v1::Bearer
   view.set_call_count(static_cast<std::uint32_t>(load.placed.size()));
   for (const CallId id : load.placed) {
     const Demand& demand = calls_.at(id).demands.at(bearer.id);
-    const engine::SubchannelSpec& spec = *demand.subchannel->spec;
-    add_counts(*spec.meter, view);
+    if (!bearer.borrowed()) add_counts(*demand.subchannel->spec->meter, view);
     if (!with_subchannels) continue;
-    v1::Subchannel& subchannel = *view.add_subchannels();
+    v1::Subchannel& subchannel = *view.add_subchannels() = describe(id, demand);
     subchannel.set_call_id(raw(id));
-    subchannel.set_group_id(roster_[id].view.group_id());
-    subchannel.set_audio_port(port_of(spec.streams[engine::Stream::kAudio]));
-    subchannel.set_video_port(port_of(spec.streams[engine::Stream::kVideo]));
-    subchannel.set_control_port(port_of(spec.streams[engine::Stream::kControl]));
-    subchannel.set_bits_per_second(demand.subchannel->bits_per_second);
-    subchannel.set_listener_count(static_cast<std::uint32_t>(demand.listeners.size()));
+    subchannel.set_listener_count(
+        static_cast<std::uint32_t>(demand.listeners.size() + demand.elsewhere.listeners.count));
   }
 }
 
+v1::Subchannel Placement::describe(CallId id, const Demand& demand) const {
+  const engine::SubchannelSpec& spec = *demand.subchannel->spec;
+  v1::Subchannel subchannel;
+  subchannel.set_group_id(roster_[id].view.group_id());
+  subchannel.set_audio_port(port_of(spec.streams[engine::Stream::kAudio]));
+  subchannel.set_video_port(port_of(spec.streams[engine::Stream::kVideo]));
+  subchannel.set_control_port(port_of(spec.streams[engine::Stream::kControl]));
+  subchannel.set_bits_per_second(demand.subchannel->bits_per_second);
+  return subchannel;
+}
+
 // One client that does not listen on unicast is reason enough.
-bool Placement::wants(const Call& call, const Bearer& bearer) const {
+Placement::Wish Placement::wish(const Call& call, const Bearer& bearer) const {
+  const auto state = calls_.find(call.id);
+  if (state == calls_.end() || !state->second.demands.contains(bearer.id) ||
+      state->second.dormant || !planner_.suits(call, bearer))
+    return {};
+  const Demand& demand = state->second.demands.at(bearer.id);
+  Wish found{demand.elsewhere.listeners};
+  found.listeners.count += static_cast<std::uint32_t>(demand.listeners.size());
+  found.is_enough = found.listeners.count >= bearer.configuration().min_listeners();
+  found.listeners.multicast_only =
+      !found.is_enough &&
+      (found.listeners.multicast_only ||
+       std::any_of(demand.listeners.begin(), demand.listeners.end(), [&](SessionId id) {
+         return audience_.of(sessions_[id].client).multicast_only;
+       }));
+  found.is_enough |= found.listeners.multicast_only || demand.subchannel;
+  if (demand.subchannel) found.subchannel = describe(call.id, demand);
+  return found;
+}
+
+bool Placement::has_room(const Bearer& bearer, std::uint32_t bits_per_second) const {
+  const auto found = loads_.find(bearer.id);
+  return fits(bearer, (found == loads_.end() ? 0 : found->second.reserved) + bits_per_second);
+}
+
+std::optional<Placement::Subchannel> Placement::allot(const Call& call, const Bearer& bearer) {
   const CallState& state = calls_.at(call.id);
-  if (state.dormant || ~state.places == 0 || !planner_.suits(call, bearer)) return false;
-  const auto& listeners = state.demands.at(bearer.id).listeners;
-  return listeners.size() >= bearer.configuration().min_listeners() ||
-         std::any_of(listeners.begin(), listeners.end(), [&](SessionId id) {
-           return audience_.of(sessions_[id].client).multicast_only;
-         });
+  const Wish wished = wish(call, bearer);
+  if (~state.places == 0 || wished.listeners.count == 0) return std::nullopt;
+  const auto place = static_cast<std::uint8_t>(std::countr_one(state.places));
+  if (bearer.borrowed()) {
+    const std::optional<v1::Subchannel>& granted = state.demands.at(bearer.id).elsewhere.subchannel;
+    if (!granted) return std::nullopt;
+    return Subchannel{
+        place, 0, 0, std::make_shared<const engine::SubchannelSpec>(remote_spec(bearer, *granted))};
+  }
+  const std::uint32_t bits_per_second = planner_.bits_per_second(call, bearer);
+  const std::optional<std::uint16_t> port =
+      wished.is_enough && make_room(call, bearer, bits_per_second) ? take_port(bearer)
+                                                                   : std::nullopt;
+  if (!port) return std::nullopt;
+  return Subchannel{
+      place, *port, bits_per_second,
+      std::make_shared<const engine::SubchannelSpec>(planner_.spec(call, bearer, *port))};
 }
 
 void Placement::place(const Call& call, const Bearer& bearer) {
-  if (!wants(call, bearer)) return;
-  const std::uint32_t bits_per_second = planner_.bits_per_second(call, bearer);
-  if (!make_room(call, bearer, bits_per_second)) return;
-  const std::optional<std::uint16_t> port = take_port(bearer);
-  if (!port) return;
-
+  const std::optional<Subchannel> subchannel = allot(call, bearer);
+  if (!subchannel) return;
   CallState& state = calls_.at(call.id);
   Demand& demand = state.demands.at(bearer.id);
-  const auto place = static_cast<std::uint8_t>(std::countr_one(state.places));
-  demand.subchannel = {
-      place, *port, bits_per_second,
-      std::make_shared<const engine::SubchannelSpec>(planner_.spec(call, bearer, *port))};
-  state.places |= engine::SubchannelSet{1} << place;
+  demand.subchannel = subchannel;
+  state.places |= engine::SubchannelSet{1} << subchannel->place;
   Load& load = loads_[bearer.id];
   load.waiting.erase(call.id);
   load.placed.insert(call.id);
-  load.reserved += bits_per_second;
-  runtime_.engine.send(call.worker, engine::AddSubchannel{call.id, place, demand.subchannel->spec});
+  load.reserved += subchannel->bits_per_second;
+  runtime_.engine.send(call.worker,
+                       engine::AddSubchannel{call.id, subchannel->place, subchannel->spec});
   for (const SessionId session : demand.listeners) send_listening(call, session);
   notify(call, *bearer.tmgi, true, {});
+  changed(call.id, bearer);
 }
 
 // An urgent call pre-empts less urgent ones, but only if that makes room enough.
@@ -132,6 +169,7 @@ void Placement::unplace(CallId id, const Bearer& bearer, const std::string& reas
   load.reserved -= subchannel.bits_per_second;
   add_counts(*subchannel.spec->meter, load.retired);
   notify(call, subchannel.spec->tmgi, false, reason);
+  changed(id, bearer);
 }
 
 void Placement::refill(const Bearer& bearer) {

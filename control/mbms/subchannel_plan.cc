@@ -7,8 +7,10 @@ namespace tocsin::control {
 using engine::Stream;
 
 bool SubchannelPlanner::suits(const Call& call, const Bearer& bearer) const {
-  if (!bearer.can_carry_calls()) return false;
-  if (bearer.configuration().signalling()) return may_carry_control(call);
+  if (!bearer.can_carry_calls() || call.cut_off) return false;
+  if (bearer.record.private_duplicate() && bearer.record.owner_id() != call.view.host_id())
+    return false;
+  if (bearer.configuration().signalling()) return bearer.borrowed() || may_carry_control(call);
   return provides(bearer.configuration().qci(), roster_.configuration_of(call.view).qci());
 }
 
@@ -46,7 +48,7 @@ engine::SubchannelSpec SubchannelPlanner::spec(const Call& call, const Bearer& b
   if (configuration.bits_per_second() != 0) spec.bits_per_second = bits_per_second(call, bearer);
   // 10.7.3.7.2: on a common signalling bearer, a client learns of the calls in the areas around it.
   for (const Bearer* other : bearers_.serving(bearer.areas())) {
-    if (other->configuration().signalling() && other->can_carry_calls() &&
+    if (!other->borrowed() && other->configuration().signalling() && other->can_carry_calls() &&
         other->key == bearer.key) {
       spec.general_purpose.push_back(other->path_to(other->multicast.port, local));
     }
@@ -56,8 +58,21 @@ engine::SubchannelSpec SubchannelPlanner::spec(const Call& call, const Bearer& b
 
 // Floor Taken names the talker, so a group that protects its control messages needs its MuSiK.
 bool SubchannelPlanner::may_carry_control(const Call& call) const {
+  if (call.protected_control) return false;
   return groups_[call.sources[0]].configuration.security_level() == v1::SECURITY_LEVEL_NONE ||
          keys_.of(call.sources[0]) != nullptr;
+}
+
+engine::SubchannelSpec remote_spec(const Bearer& bearer, const v1::Subchannel& granted) {
+  engine::SubchannelSpec spec{.tmgi = *bearer.tmgi, .remote = true};
+  const engine::ByStream<std::uint32_t> ports{
+      {granted.audio_port(), granted.video_port(), granted.control_port()}};
+  for (const Stream stream : engine::kStreams) {
+    if (ports[stream] != 0)
+      spec.streams[stream] = {.flow = {.destination = {bearer.multicast.ip,
+                                                       static_cast<std::uint16_t>(ports[stream])}}};
+  }
+  return spec;
 }
 
 bool can_share(const Call& call, const Session& session) {

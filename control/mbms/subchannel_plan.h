@@ -33,6 +33,9 @@ class SubchannelPlanner {
   const MulticastKeys& keys_;
 };
 
+// For a subchannel that the bearer's owner has made.
+engine::SubchannelSpec remote_spec(const Bearer& bearer, const v1::Subchannel& granted);
+
 // Whether the session would get from a bearer what it gets by unicast. All who hear a bearer get
 // the same bytes, so it must number its formats as the call does.
 bool can_share(const Call& call, const Session& session);

@@ -22,6 +22,10 @@ absl::Status normalize(v1::Profile& profile) {
       return invalid("implicit_group_ids has {}, which allowed_group_ids lacks", group);
     }
   }
+  if (!profile.emergency_group_id().empty()) {
+    TRY_VALUE(group, canonical_uri("emergency_group_id", profile.emergency_group_id()));
+    profile.set_emergency_group_id(group);
+  }
   TRY(check_count("preferences", profile.preferences_size(), kMaxPreferences));
   for (const auto& [key, value] : profile.preferences()) {
     TRY(check_text("a key of preferences", key));
@@ -80,6 +84,7 @@ absl::Status Users::restore() {
 
 absl::StatusOr<v1::User> Users::create(const v1::CreateUserRequest& request) {
   TRY_VALUE(user, normalized(request.user()));
+  TRY(runtime_.homes.check_new_user(user.user_id()));
   if (const auto found = users_.find(UserId(user.user_id())); found != users_.end()) {
     user.set_version(found->second.version());
     if (!equal(user, found->second)) {
@@ -147,24 +152,38 @@ absl::StatusOr<v1::User> Users::preselect_profile(const v1::PreselectProfileRequ
 
 const v1::User& Users::put(v1::User user) {
   const auto [entry, is_new] = users_.try_emplace(UserId(user.user_id()));
-  v1::User& stored = entry->second;
-  user.set_version(stored.version());
-  if (!is_new && equal(user, stored)) return stored;
-  user.set_version(stored.version() + 1);
-  stored.Swap(&user);
-  runtime_.journal.put(key_of(entry->first), stored);
-  if (!is_new) {
-    notify(user, stored);
-    changed(entry->first);
-  }
-  return stored;
+  v1::User& kept = entry->second;
+  user.set_version(kept.version());
+  if (!is_new && equal(user, kept)) return kept;
+  user.set_version(kept.version() + 1);
+  kept.Swap(&user);
+  runtime_.journal.put(key_of(entry->first), kept);
+  if (!is_new) notify(user, kept);
+  (is_new ? created : changed)(entry->first);
+  return kept;
 }
 
 absl::StatusOr<UserId> Users::known(std::string_view text, std::string_view field) const {
   TRY_VALUE(id, UserId::parse(field, text));
   const auto found = users_.find(id);
-  if (found == users_.end()) return not_found("there is no user {}", id);
-  return found->first;
+  if (found != users_.end()) return found->first;
+  TRY(runtime_.homes.check_own(id.str()));
+  return not_found("there is no user {}", id);
+}
+
+absl::StatusOr<UserId> Users::known_anywhere(std::string_view text, std::string_view field) const {
+  TRY_VALUE(id, UserId::parse(field, text));
+  return runtime_.homes.is_foreign(id.str()) ? id : known(text, field);
+}
+
+const v1::User& Users::operator[](const UserId& user) const {
+  static const v1::User kGuest = [] {
+    v1::User guest;
+    guest.set_user_id("sip:guest@tocsin.invalid");
+    return *normalized(guest);
+  }();
+  const auto found = users_.find(user);
+  return found == users_.end() ? kGuest : found->second;
 }
 
 absl::StatusOr<ClientId> Users::client(std::string_view user, std::string_view name) const {

@@ -32,13 +32,27 @@ class Users {
   const v1::User& put(v1::User user);
 
   const std::map<UserId, v1::User>& all() const { return users_; }
-  const v1::User& operator[](const UserId& user) const { return users_.at(user); }
+  // Another server's user has the default profile here: its own server applies its real one.
+  const v1::User& operator[](const UserId& user) const;
   // The identity of a user who exists, and of a client of one who is not disabled.
   absl::StatusOr<UserId> known(std::string_view text, std::string_view field = "user_id") const;
   absl::StatusOr<ClientId> client(std::string_view user, std::string_view name) const;
+  // Or of one that belongs to a peer.
+  absl::StatusOr<UserId> known_anywhere(std::string_view text,
+                                        std::string_view field = "user_id") const;
+  // For what is stored, whose user may be that of a server which is no longer a peer.
+  UserId recorded(const std::string& text) const { return known(text).value_or(UserId(text)); }
   // A server that takes events, under an ID that is no user's.
   absl::StatusOr<ClientId> server(std::string_view text) const;
+  template <typename Request>
+  absl::StatusOr<ClientId> subscriber(const Request& request) const {
+    if (request.user_id().empty() == request.server_id().empty())
+      return invalid("give one of user_id and server_id");
+    return request.server_id().empty() ? client(request.user_id(), request.client_id())
+                                       : server(request.server_id());
+  }
 
+  Signal<const UserId&> created;
   Signal<const UserId&> changed;
   Signal<const UserId&> removing;
 

@@ -64,6 +64,8 @@ struct Provisioner::Plan {
   std::vector<v1::Device> devices;
   std::vector<v1::BearerConfiguration> bearers;
   std::size_t new_bearers = 0;
+  std::vector<v1::Alias> aliases;
+  std::vector<v1::EmergencyArea> areas;
 
   bool merges() const { return !request.merge_user_fields().empty(); }
 };
@@ -86,12 +88,17 @@ absl::StatusOr<v1::ApplyResponse> Provisioner::apply(const v1::ApplyRequest& req
   TRY(for_each_entry("bearer", given.bearer(), [&](const v1::BearerConfiguration& bearer) {
     return plan_bearer(bearer, plan);
   }));
+  TRY(for_each_entry("alias", given.alias(),
+                     [&](const v1::Alias& alias) { return plan_alias(alias, plan); }));
+  TRY(for_each_entry("emergency_area", given.emergency_area(),
+                     [&](const v1::EmergencyArea& area) { return plan_area(area, plan); }));
   if (!request.dry_run()) carry_out(plan);
   return plan.response;
 }
 
 absl::Status Provisioner::plan_user(const v1::User& given, Plan& plan) const {
   TRY_VALUE(user, normalized(given));
+  TRY(homes_.check_new_user(user.user_id()));
   TRY(plan.claim("user", user.user_id()));
   const UserId id(user.user_id());
   const auto found = users_.all().find(id);
@@ -124,11 +131,13 @@ absl::Status Provisioner::plan_group(const v1::Group& given, Plan& plan) const {
     existing = named;
     configuration = existing->configuration;
   }
+  TRY(homes_.check_new_group(configuration.group_id()));
   if (existing != nullptr && existing->is_regroup())
     return not_now("{} was made by regrouping", existing->id);
   if (existing != nullptr) keep_server_fields(existing->configuration, configuration);
   TRY(plan.claim("group name", configuration.group_id()));
-  for (const std::string& alias : configuration.aliases()) TRY(plan.claim("group name", alias));
+  for (const std::string& contact : configuration.contact_uris())
+    TRY(plan.claim("group name", contact));
 
   Members members;
   TRY(plan_members(given, existing, plan, members));
@@ -147,7 +156,8 @@ absl::Status Provisioner::plan_members(const v1::Group& given, const Group* exis
   return for_each_entry("members", given.members(), [&](const v1::Member& one) -> absl::Status {
     TRY_VALUE(member, normalized(one));
     const auto planned = plan.users.find(UserId(member.user_id()));
-    TRY_VALUE(user, planned != plan.users.end() ? planned->first : users_.known(member.user_id()));
+    TRY_VALUE(user, planned != plan.users.end() ? planned->first
+                                                : users_.known_anywhere(member.user_id()));
     const auto [entry, is_new] = members.try_emplace(user, member);
     if (!is_new && !plan.merges() && !equal(entry->second, member))
       return invalid("{} is given two roles", user);
@@ -164,8 +174,9 @@ absl::Status Provisioner::check_references(const v1::Provisioning& given, const 
     if (!existing.ok()) return nullptr;
     const auto planned = plan.groups.find((*existing)->id.str());
     if (planned == plan.groups.end()) return &(*existing)->configuration;
-    return contains(planned->second.configuration.aliases(), uri) ? &planned->second.configuration
-                                                                  : nullptr;
+    return contains(planned->second.configuration.contact_uris(), uri)
+               ? &planned->second.configuration
+               : nullptr;
   };
   return for_each_entry("group", given.group(), [&](const v1::Group& entry) {
     const auto planned = plan.groups.find(*canonical_uri({}, entry.group_id()));
@@ -207,6 +218,31 @@ absl::Status Provisioner::plan_bearer(const v1::BearerConfiguration& given, Plan
   return absl::OkStatus();
 }
 
+absl::Status Provisioner::plan_alias(const v1::Alias& given, Plan& plan) const {
+  TRY_VALUE(alias, normalized(given));
+  TRY(plan.claim("alias", alias.alias_id()));
+  TRY(aliases_.check(alias, [&](const UserId& user) { return plan.users.contains(user); }));
+  const auto found = aliases_.all().find(AliasId(alias.alias_id()));
+  const bool is_new = found == aliases_.all().end();
+  if (!is_new) alias.set_version(found->second.configuration.version());
+  if (plan.count("alias", alias.alias_id(), is_new,
+                 !is_new && equal(alias, found->second.configuration)))
+    plan.aliases.push_back(std::move(alias));
+  return absl::OkStatus();
+}
+
+absl::Status Provisioner::plan_area(const v1::EmergencyArea& given, Plan& plan) const {
+  TRY_VALUE(area, normalized(given));
+  TRY(plan.claim("emergency area", excerpt(area.name())));
+  TRY(check_count("emergency areas", areas_.size() + plan.areas.size() + 1,
+                  EmergencyAreas::kMaxAreas));
+  const v1::EmergencyArea* existing = areas_.find(area.name());
+  if (plan.count("emergency_area", area.name(), existing == nullptr,
+                 existing != nullptr && equal(area, *existing)))
+    plan.areas.push_back(std::move(area));
+  return absl::OkStatus();
+}
+
 void Provisioner::carry_out(Plan& plan) {
   for (auto& [id, user] : plan.users) users_.put(std::move(user));
   // New groups first, since a running call follows its group's subordinates at once.
@@ -221,11 +257,13 @@ void Provisioner::carry_out(Plan& plan) {
       groups_.change_members(group.id, change.members, removed);
     }
   }
+  for (v1::Alias& alias : plan.aliases) aliases_.put(std::move(alias));
+  for (const v1::EmergencyArea& area : plan.areas) areas_.store(area);
   for (v1::Device& device : plan.devices) devices_.put(std::move(device));
   // Those that name their multicast address go first, so that no default takes it.
-  std::ranges::stable_partition(plan.bearers, [](const v1::BearerConfiguration& bearer) {
-    return !bearer.multicast().empty();
-  });
+  std::stable_partition(
+      plan.bearers.begin(), plan.bearers.end(),
+      [](const v1::BearerConfiguration& bearer) { return !bearer.multicast().empty(); });
   for (const v1::BearerConfiguration& bearer : plan.bearers)
     bearers_.put(bearer, Bearers::Mode::kEither).IgnoreError();  // it was checked
 }
@@ -244,16 +282,19 @@ absl::StatusOr<v1::Provisioning> Provisioner::export_all(
     exported.clear_preselected_profile_index();
   }
   for (const auto& [id, group] : groups_.all()) {
-    if (group.is_regroup()) continue;
+    if (group.is_regroup() || group.is_mirror()) continue;
     v1::Group& exported = *all.add_group() = group.configuration;
     keep_server_fields({}, exported);
     for (const auto& [user, member] : group.members) *exported.add_members() = member;
   }
   for (const auto& [id, device] : devices_.all()) (*all.add_device() = device).clear_version();
   for (const auto& [name, bearer] : bearers_.all()) {
-    if (!bearer.record.dynamic() && !bearer.record.configured())
+    if (!bearer.record.dynamic() && !bearer.record.configured() && !bearer.borrowed())
       *all.add_bearer() = bearer.configuration();
   }
+  for (const auto& [id, alias] : aliases_.all())
+    (*all.add_alias() = alias.configuration).clear_version();
+  areas_.export_to(*all.mutable_emergency_area());
   return all;
 }
 

@@ -1,6 +1,9 @@
-// Applies a description of many users, groups, devices and bearers as one change, and writes one.
+// Applies a description of many users, groups, aliases, devices, bearers and areas as one change,
+// and writes one.
 #pragma once
 
+#include "control/aliases/aliases.h"
+#include "control/emergency/emergency_areas.h"
 #include "control/mbms/bearers.h"
 #include "control/profiles/devices.h"
 #include "tocsin/v1/provisioning.pb.h"
@@ -11,8 +14,15 @@ class Provisioner {
  public:
   static constexpr int kMaxChangesListed = 1000;
 
-  Provisioner(Users& users, Groups& groups, Devices& devices, Bearers& bearers)
-      : users_(users), groups_(groups), devices_(devices), bearers_(bearers) {}
+  Provisioner(const Homes& homes, Users& users, Groups& groups, Devices& devices, Bearers& bearers,
+              Aliases& aliases, EmergencyAreas& areas)
+      : homes_(homes),
+        users_(users),
+        groups_(groups),
+        devices_(devices),
+        bearers_(bearers),
+        aliases_(aliases),
+        areas_(areas) {}
 
   absl::StatusOr<v1::ApplyResponse> apply(const v1::ApplyRequest& request);
   absl::StatusOr<v1::Provisioning> export_all(const v1::ExportRequest& request) const;
@@ -27,12 +37,17 @@ class Provisioner {
   absl::Status check_references(const v1::Provisioning& given, const Plan& plan) const;
   absl::Status plan_device(const v1::Device& given, Plan& plan) const;
   absl::Status plan_bearer(const v1::BearerConfiguration& given, Plan& plan) const;
+  absl::Status plan_alias(const v1::Alias& given, Plan& plan) const;
+  absl::Status plan_area(const v1::EmergencyArea& given, Plan& plan) const;
   void carry_out(Plan& plan);
 
+  const Homes& homes_;
   Users& users_;
   Groups& groups_;
   Devices& devices_;
   Bearers& bearers_;
+  Aliases& aliases_;
+  EmergencyAreas& areas_;
 };
 
 }  // namespace tocsin::control

@@ -39,6 +39,12 @@ bool EngineLink::congested() const {
   });
 }
 
+std::size_t EngineLink::backlog() const {
+  std::size_t count = behind_fence_.size();
+  for (const Lane& lane : lanes_) count += lane.waiting.size();
+  return count;
+}
+
 void EngineLink::when_obeyed(Scheduler::Task task) {
   if (fenced_) return behind_fence_.push_back([this, task] { when_obeyed(task); });
   // One barrier serves all of a turn's requests.

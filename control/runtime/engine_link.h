@@ -23,6 +23,8 @@ class EngineLink {
   void send(WorkerIndex worker, const engine::Command& command);
   void broadcast(const engine::Command& command);
   bool congested() const;
+  // Commands that wait for room in a worker's queue.
+  std::size_t backlog() const;
 
   // Runs the task once every command so far has taken effect: at once, if they have.
   void when_obeyed(Scheduler::Task task);

@@ -26,13 +26,18 @@ v1::Event LoggedEvent::with_recipients() const {
   return addressed;
 }
 
-EventLog::EventLog(Scheduler& scheduler, Journal& journal)
+EventLog::EventLog(Scheduler& scheduler, Journal& journal, const Homes& homes)
     : scheduler_(scheduler),
       journal_(journal),
+      homes_(homes),
       flush_(scheduler),
       run_(fmt::format("{:08x}{:08x}", std::random_device()(), std::random_device()())) {}
 
 v1::Event& EventLog::publish(Recipients recipients) {
+  const auto is_foreign = [this](const ClientId& client) {
+    return homes_.is_foreign(client.user.str()) && !homes_.is_server(client.user.str());
+  };
+  std::erase_if(recipients, is_foreign);
   LoggedEvent& logged = *unreleased_.emplace_back(std::make_shared<LoggedEvent>());
   logged.recipients = std::move(recipients);
   set_time(*logged.event.mutable_time(), scheduler_.wall_clock());

@@ -6,6 +6,7 @@
 
 #include <deque>
 
+#include "control/runtime/homes.h"
 #include "control/runtime/identity.h"
 #include "control/store/journal.h"
 #include "tocsin/v1/events.pb.h"
@@ -37,9 +38,10 @@ class EventLog {
     std::function<void(const std::shared_ptr<const LoggedEvent>&)> deliver;
   };
 
-  EventLog(Scheduler& scheduler, Journal& journal);
+  EventLog(Scheduler& scheduler, Journal& journal, const Homes& homes);
 
-  // Returns the event, for the caller to fill in before it returns to the loop.
+  // Returns the event, for the caller to fill in before it returns to the loop. Other servers'
+  // users are left out, since their own servers tell them.
   v1::Event& publish(Recipients recipients = {});
   v1::Event& publish(const ClientId& recipient) { return publish(Recipients{recipient}); }
 
@@ -51,6 +53,9 @@ class EventLog {
   absl::Status watch(const Watcher& watcher, const std::string& cursor);
   void unwatch(const Watcher& watcher);
 
+  // Events that wait for the store.
+  std::size_t backlog() const { return unreleased_.size(); }
+
  private:
   void release(std::size_t count);
   void deliver(const std::shared_ptr<const LoggedEvent>& logged) const;
@@ -59,6 +64,7 @@ class EventLog {
 
   Scheduler& scheduler_;
   Journal& journal_;
+  const Homes& homes_;
   Timer flush_;
   std::string run_;  // tells this process's cursors from an earlier one's
   std::deque<std::shared_ptr<LoggedEvent>> unreleased_;

@@ -24,6 +24,10 @@ v1::Outcome outcome_of(const absl::Status& status) {
   return outcome;
 }
 
+absl::Status status_of_outcome(const v1::Outcome& outcome) {
+  return {static_cast<absl::StatusCode>(outcome.code()), outcome.message()};
+}
+
 void set_time(google::protobuf::Timestamp& stamp, std::chrono::system_clock::time_point time) {
   const auto seconds = std::chrono::floor<std::chrono::seconds>(time);
   stamp.set_seconds(seconds.time_since_epoch().count());

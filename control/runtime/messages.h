@@ -19,6 +19,7 @@ absl::StatusOr<v1::Service> service_of(int service);
 std::string_view name_of(v1::Service service);
 
 v1::Outcome outcome_of(const absl::Status& status);
+absl::Status status_of_outcome(const v1::Outcome& outcome);
 void set_time(google::protobuf::Timestamp& stamp, std::chrono::system_clock::time_point time);
 std::chrono::system_clock::time_point time_of(const google::protobuf::Timestamp& stamp);
 bool equal(const google::protobuf::Message& one, const google::protobuf::Message& other);

@@ -8,11 +8,16 @@
 namespace tocsin::control {
 
 struct Runtime {
-  Runtime(Scheduler& loop, Journal& store, engine::Fabric& fabric)
-      : scheduler(loop), journal(store), engine(fabric, loop), events(loop, store) {}
+  Runtime(Scheduler& loop, Journal& store, engine::Fabric& fabric, Homes known)
+      : scheduler(loop),
+        journal(store),
+        homes(std::move(known)),
+        engine(fabric, loop),
+        events(loop, store, homes) {}
 
   Scheduler& scheduler;
   Journal& journal;
+  Homes homes;
   EngineLink engine;
   EventLog events;
 };

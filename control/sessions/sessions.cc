@@ -29,7 +29,7 @@ Sessions::Sessions(Runtime& runtime, const engine::LocalAddresses& local, const 
       groups_(groups),
       keys_(keys),
       table_(table),
-      ids_(runtime.journal, "session") {
+      ids_(runtime.journal, "session", runtime.homes.first_number()) {
   table.releasing.connect([this](const Session& session) { offers_.erase(session.id); });
 }
 
@@ -232,6 +232,8 @@ absl::StatusOr<v1::Session> Sessions::establish(ClientId client, stored::Session
   // A handset that restarts comes back at the same address, and has forgotten its old session.
   std::set<SessionId> replaced;
   for (const Endpoint& remote : remotes_of(record.session())) {
+    if (runtime_.homes.peer_addresses.contains(remote))
+      return invalid("{} is the address of a peer server", remote.to_string());
     const Session* holder = table_.find(remote);
     if (holder == nullptr || holder->id == id) continue;
     if (holder->client.user != client.user) {

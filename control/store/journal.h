@@ -33,6 +33,8 @@ class Journal {
 
   // The error of the last commit, until one succeeds.
   const absl::Status& health() const { return health_; }
+  // Writes that are not durable yet.
+  std::size_t backlog() const { return open_.writes.size() + committing_.writes.size(); }
 
   // Passes each record under the prefix to `restore`, which returns a status. For start-up.
   template <typename Record, typename Restore>

@@ -8,12 +8,12 @@ namespace tocsin::control {
 
 class Sequence {
  public:
-  Sequence(Journal& journal, const std::string& name)
-      : journal_(journal), key_("sequence/" + name) {}
+  Sequence(Journal& journal, const std::string& name, std::uint64_t base = 0)
+      : journal_(journal), key_("sequence/" + name), next_(base + 1) {}
 
   absl::Status restore() {
     return journal_.load<stored::Sequence>(key_, [this](const stored::Sequence& record) {
-      next_ = record.limit();
+      next_ = std::max(next_, record.limit());
       return absl::OkStatus();
     });
   }
@@ -31,7 +31,7 @@ class Sequence {
  private:
   Journal& journal_;
   std::string key_;
-  std::uint64_t next_ = 1;
+  std::uint64_t next_;
 };
 
 }  // namespace tocsin::control

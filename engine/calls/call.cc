@@ -120,6 +120,7 @@ CallInspected Call::inspect() const {
 }
 
 void Call::on_media(const Session& from, SessionId id, Stream stream, Bytes rtp) {
+  context_.output.note_received(from.legs[stream].to, Port::kMedia, rtp);
   const Media media{stream, from.spec->streams[stream].payloads.codec_of(wire::payload_type(rtp)),
                     rtp};
   relay_ ? relay_->send_up(id, media) : admit(id, media);
@@ -136,7 +137,7 @@ void Call::admit(SessionId talker, const Media& media) {
 }
 
 void Call::offer_shortcut(const Session& from, Stream stream, std::uint8_t payload_type) {
-  if (!floor_.trunks().empty()) return;
+  if (recording || !floor_.trunks().empty()) return;
   for (const floor::Holder& holder : floor_.arbiter().holders()) {
     if (holder.request.from != from.spec->id) continue;
     Shortcut shortcut{.source = from.legs[stream].to,

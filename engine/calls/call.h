@@ -45,6 +45,7 @@ class Call {
   // The time of the worker's timer entry for this call.
   Time scheduled = kNever;
   Shortcuts::Places shortcuts;
+  std::shared_ptr<Recording> recording;
 
  private:
   void admit(SessionId talker, const Media& media);

@@ -42,7 +42,9 @@ class CallTable {
     const auto found = calls_.find(id);
     if (found == calls_.end()) return false;
     Call& call = *found->second;
+    context_.output.begin(call.recording.get(), context_.now);
     action(call);
+    context_.output.end();
     schedule(call);
     return true;
   }

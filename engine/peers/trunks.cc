@@ -21,6 +21,8 @@ void Trunks::put(const Session& peer, const PutTrunk& command) {
   if (trunk == nullptr) trunk = &trunks_.emplace_back(Trunk{&peer});
   trunk->has_participants = command.has_participants;
   trunk->vouches_for = command.vouches_for;
+  trunk->guests.clear();
+  for (const ParticipantSpec& guest : *command.guests) trunk->guests[guest.user] = guest.rights;
 }
 
 void Trunks::remove(SessionId peer) {

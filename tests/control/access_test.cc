@@ -85,6 +85,39 @@ const std::map<std::string, Access> kAccess{
     {"PutKeyMaterial", {"group_id: @fire", ""}},
     {"Apply", {"", ""}},
     {"Export", {"", ""}},
+    {"ConfigureLocationReporting", {"user_id: @ann target_user_ids: @ann", "A"}},
+    {"GetLocationReporting", {"user_id: @ann", "FA"}},
+    {"RequestLocations", {"user_id: @ann target_user_ids: @ann", "A"}},
+    {"GetLocations", {"user_id: @chief target_user_ids: @ann", "C"}},
+    {"SubscribeLocations", {"server_id: @north target_user_ids: @ann", ""}},
+    {"UnsubscribeLocations", {"user_id: @ann", "FA"}},
+    {"RaiseAlert", {"user_id: @ann", "FA"}},
+    {"AcknowledgeAlert", {"user_id: @ann", "FA"}},
+    {"CancelAlert", {"user_id: @ann", "A"}},
+    {"ListAlerts", {"", "F"}},
+    {"PutEmergencyArea", {"", ""}},
+    {"DeleteEmergencyArea", {"", ""}},
+    {"ListEmergencyAreas", {"", ""}},
+    {"CreateAlias", {"", ""}},
+    {"GetAlias", {"alias_id: @lead", "FPA"}},
+    {"ListAliases", {"user_id: @ann", "FA"}},
+    {"UpdateAlias", {"", ""}},
+    {"DeleteAlias", {"", ""}},
+    {"ActivateAliases", {"user_id: @ann", "FA"}},
+    {"DeactivateAliases", {"user_id: @ann", "FA"}},
+    {"TakeOverAlias", {"user_id: @chief", "C"}},
+    {"ListActivations", {"user_id: @ann", "FA"}},
+    {"SubscribeAlias", {"alias_id: @lead server_id: @north", "FP"}},
+    {"UnsubscribeAlias", {"alias_id: @lead user_id: @ann", "FA"}},
+    {"BindAlias", {"user_id: @ann", "FA"}},
+    {"UnbindAlias", {"user_id: @ann", "FA"}},
+    {"Sync", {"server_id: @north", "P"}},
+    {"Forward", {"server_id: @north", "P"}},
+    {"Explain", {"", "F"}},
+    {"StartCapture", {"call_id: 1", ""}},
+    {"ReadCapture", {"", ""}},
+    {"ListNodes", {"", ""}},
+    {"DrainNode", {"", ""}},
 };
 
 // Session 1 is Ann's, and call 1 is fire's.
@@ -94,7 +127,8 @@ void populate(World& world) {
   world.must("CreateUser", "user { user_id: @eve }");
   world.update_user("chief",
                     "profiles { rights { create_groups: true regroup: true change_affiliations: "
-                    "true dispatch: true } }");
+                    "true dispatch: true locate: true } }");
+  world.must("CreateAlias", "alias { alias_id: @lead user_ids: @ann reader_ids: @north }");
   world.phone("ann");
   world.start_call("ann");
   world.audit.clear();

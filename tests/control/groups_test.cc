@@ -9,7 +9,7 @@ class Groups : public testing::Test {
  protected:
   Groups() {
     world.create_group("fire", {"ann", "bob"},
-                       "administrator_ids: @ann priority: 2 aliases: @brigade");
+                       "administrator_ids: @ann priority: 2 contact_uris: @brigade");
     world.create_group("rescue", {"cat", "dan"}, "priority: 5");
     world.forget();
   }
@@ -64,7 +64,7 @@ TEST_F(Groups, Clause_10_1_5_1_RefusesWhatIsInvalidAndChangesNothing) {
   EXPECT_REFUSED(world.update_group("fire", "subordinate_group_ids: @rescue"), kInvalidArgument,
                  "is above");
   EXPECT_REFUSED(world.update_group("fire", "subordinate_group_ids: @none"), kNotFound, "no group");
-  EXPECT_REFUSED(world.update_group("rescue", "aliases: @brigade"), kAlreadyExists,
+  EXPECT_REFUSED(world.update_group("rescue", "contact_uris: @brigade"), kAlreadyExists,
                  "names the group");
   EXPECT_REFUSED(world.update_group("fire", R"(off_network { multicast_address: "192.0.2.9" })"),
                  kInvalidArgument, "multicast");

@@ -10,7 +10,7 @@ using namespace std::string_literals;
 
 constexpr const char* kEverything = R"(
     group { group_id: @fire subordinate_group_ids: @crew members { user_id: @ann role { priority: 9 } } members { user_id: @bob } }
-    group { group_id: @crew aliases: @team }
+    group { group_id: @crew contact_uris: @team }
     user { user_id: @ann display_name: "Ann" } user { user_id: @bob }
     device { device_id: "default" }
     bearer { tmgi: "00002a00f110" service_areas: 1 } bearer { tmgi: "00002b00f110" service_areas: 1 multicast: "239.192.0.1:5000" })";
@@ -56,7 +56,7 @@ TEST_F(Provisioning, ReplacesAGroupsMembersWhichReachesItsRunningCall) {
   Phone& bob = world.phone("bob");
   world.start_call("ann", "group_id: @fire request_floor: true type: CALL_TYPE_BROADCAST");
   world.forget();
-  EXPECT_EQ(counts(apply("group { group_id: @fire subordinate_group_ids: @new aliases: @team "
+  EXPECT_EQ(counts(apply("group { group_id: @fire subordinate_group_ids: @new contact_uris: @team "
                          "members { user_id: @ann } }"
                          "group { group_id: @new } group { group_id: @crew }")),
             "1 2 0");
@@ -78,7 +78,7 @@ TEST_F(Provisioning, NamesTheEntryThatIsWrongAndAppliesNothing) {
       kNotFound, "group.1: members.2: there is no user");
   EXPECT_REFUSED(with("group { group_id: @crew subordinate_group_ids: @fire }"), kInvalidArgument,
                  "group.1: subordinate_group_ids");
-  EXPECT_REFUSED(with("group { group_id: @x aliases: @team }"), kAlreadyExists,
+  EXPECT_REFUSED(with("group { group_id: @x contact_uris: @team }"), kAlreadyExists,
                  "group.1: sip:team@example.org names");
   EXPECT_REFUSED(with("group { group_id: @team }"), kAlreadyExists,
                  "group.1: sip:team@example.org names");

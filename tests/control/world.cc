@@ -39,6 +39,14 @@ control::mb2c::Options mb2c_options(std::size_t bmscs) {
   return options;
 }
 
+Transcript transcript_of(const std::vector<Sent>& packets) {
+  Transcript transcript;
+  for (const Sent& packet : packets) transcript.push_back(describe(packet.bytes));
+  return transcript;
+}
+
+}  // namespace
+
 void merge_text(const std::string& text, api::Message& message) {
   std::string expanded;
   for (std::size_t at = 0; at < text.size(); ++at) {
@@ -54,21 +62,17 @@ void merge_text(const std::string& text, api::Message& message) {
     throw std::runtime_error("bad text: " + text);
 }
 
-Transcript transcript_of(const std::vector<Sent>& packets) {
-  Transcript transcript;
-  for (const Sent& packet : packets) transcript.push_back(describe(packet.bytes));
-  return transcript;
+std::string strip(double west, double east) {
+  return "geojson: " + literal(fmt::format(R"({{"type":"Polygon","coordinates":[[[{0},0],[{1},0],[{1},1],[{0},1],[{0},0]]]}})", west, east));
 }
 
-}  // namespace
-
-struct World::Server {
+struct World::Server final : control::PeerTransport {
   Server(World& world, std::map<std::string, std::string> records)
-      : lifetime(world.clock),
+      : owner(world), lifetime(world.clock),
         plane(world.options.workers, {.local = world.options.core.local},
               std::bind_front(&World::deliver, &world)),
         supply(world.mb2c.open_supply(journal)),
-        core(world.options.core, lifetime, journal, plane.fabric(), *supply),
+        core(world.options.core, lifetime, journal, plane.fabric(), *supply, *this),
         gate(dispatcher, {}, [&world](const std::string& line) { world.audit.push_back(line); }) {
     store.records = std::move(records);
     watcher.deliver = [&world](const std::shared_ptr<const control::LoggedEvent>& logged) {
@@ -78,6 +82,11 @@ struct World::Server {
     core.runtime.events.watch(watcher, {}).IgnoreError();
   }
 
+  void call(const control::PeerOptions& peer, const api::Message& request, Duration deadline, Done done) override {
+    owner.network_->call(owner, lifetime, peer.server_id, request, deadline, std::move(done));
+  }
+
+  World& owner;
   Lifetime lifetime;
   MemoryStore store{lifetime};
   control::Journal journal{store, lifetime};
@@ -118,8 +127,7 @@ std::string recipients_of(const v1::Event& event) {
 }
 
 Reply Reply::outcome() const {
-  const v1::Outcome first = as<v1::AffiliationOutcomes>().outcomes(0);
-  return {absl::Status(static_cast<absl::StatusCode>(first.code()), first.message())};
+  return {control::status_of_outcome(as<v1::AffiliationOutcomes>().outcomes(0))};
 }
 
 std::string Phone::offer(const std::string& audio, const std::string& floor_parameters) const {
@@ -147,14 +155,15 @@ void Phone::talk(std::uint16_t sequence, std::uint8_t payload_type) {
 
 Transcript Phone::heard() { return transcript_of(std::exchange(inbox, {})); }
 
-World::World(WorldOptions given)
-    : options(std::move(given)), mb2c(mb2c_options(options.bmscs), clock) {
+World::World(WorldOptions given, std::shared_ptr<Network> network)
+    : network_(std::move(network)), options(std::move(given)), clock(network_->clock), mb2c(mb2c_options(options.bmscs), clock, {.first_service_id = options.first_tmgi}) {
+  network_->worlds.push_back(this);
   spdlog::set_level(spdlog::level::off);
   if (const absl::Status started = restart(); !started.ok())
     throw std::runtime_error(started.ToString());
 }
 
-World::~World() = default;
+World::~World() { std::erase(network_->worlds, this); }
 
 Reply World::call(const std::string& method, const std::string& request) {
   const auto found = std::ranges::find(api::all_methods(), method, &api::Method::name);
@@ -170,7 +179,7 @@ Reply World::call(const api::Message& request) {
   server_->gate.call({caller, "nowhere"}, request, [&](const api::Dispatcher::Result& result) {
     reply = {result.status(), result.value_or(nullptr)};
   });
-  settle();
+  network_->settle();
   for (int waited = 0; !reply; ++waited) {
     if (waited == 1000) throw std::runtime_error("no reply to " + request.GetTypeName());
     advance(10ms);
@@ -245,27 +254,22 @@ v1::Call World::start_call(const std::string& user, const std::string& more) {
 
 void World::receive(const Endpoint& source, engine::Port port, Bytes bytes) {
   plane().receive(clock.now(), {source, port, bytes});
-  settle();
+  network_->settle();
 }
 
-void World::advance(Duration span) {
-  const Time end = clock.now() + span;
-  do {
-    clock.advance(
-        std::clamp(std::min(clock.next_deadline(), plane().next_deadline()), clock.now(), end) -
-        clock.now());
-    settle();
-  } while (clock.now() < end);
+void World::kill() {
+  if (server_) records_ = store().records;
+  server_.reset();
+  acknowledgements_.clear();
+  ++life_;
 }
 
 absl::Status World::restart() {
-  std::map<std::string, std::string> records =
-      server_ ? store().records : std::map<std::string, std::string>();
-  server_.reset();
-  server_ = std::make_unique<Server>(*this, std::move(records));
+  kill();
+  server_ = std::make_unique<Server>(*this, std::move(records_));
   absl::Status started = absl::UnknownError("it never finished starting");
   core().start([&](absl::Status status) { started = std::move(status); });
-  settle();
+  network_->settle();
   return started;
 }
 
@@ -301,6 +305,7 @@ MemoryStore& World::store() { return server_->store; }
 VirtualPlane& World::plane() { return server_->plane; }
 
 void World::deliver(Sent packet) {
+  if (network_->carry(*this, packet)) return;
   const auto found = by_address_.find(packet.to);
   if (found != by_address_.end() && found->second->acknowledges &&
       packet.from == engine::Port::kFloor) {
@@ -317,14 +322,17 @@ void World::deliver(Sent packet) {
   (found == by_address_.end() ? air : found->second->inbox).push_back(std::move(packet));
 }
 
-void World::settle() {
-  while (clock.next_deadline() <= clock.now() || plane().next_deadline() <= clock.now() ||
-         !acknowledgements_.empty()) {
-    clock.advance();
-    plane().settle(clock.now());
-    for (const auto& [source, bytes] : std::exchange(acknowledgements_, {}))
-      plane().receive(clock.now(), {source, engine::Port::kFloor, bytes});
-  }
+Time World::next_deadline() {
+  if (!server_) return kNever;
+  return acknowledgements_.empty() ? plane().next_deadline() : clock.now();
 }
+
+void World::step() {
+  if (!server_) return;
+  plane().settle(clock.now());
+  for (const auto& [source, bytes] : std::exchange(acknowledgements_, {})) plane().receive(clock.now(), {source, engine::Port::kFloor, bytes});
+}
+
+api::Gate& World::gate() { return server_->gate; }
 
 }  // namespace tocsin::test

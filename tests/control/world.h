@@ -7,10 +7,9 @@
 #include "apps/lab/bmsc/simulated_mb2c.h"
 #include "control/api/gate.h"
 #include "control/core.h"
+#include "tests/control/network.h"
 #include "tests/support/memory_store.h"
 #include "tests/support/transcript.h"
-#include "tests/support/virtual_plane.h"
-#include "tests/support/virtual_scheduler.h"
 
 #define EXPECT_REFUSED(reply, code, text) \
   EXPECT_THAT((reply).status, ::tocsin::test::is_refusal(absl::StatusCode::code, text))
@@ -69,12 +68,13 @@ struct Phone {
 struct WorldOptions {
   WorkerIndex workers = 2;
   std::size_t bmscs = 0;
+  std::uint32_t first_tmgi = 1;  // that its BM-SCs give
   control::CoreOptions core{.local = test_settings().local};
 };
 
 class World {
  public:
-  explicit World(WorldOptions given = {});
+  explicit World(WorldOptions given = {}, std::shared_ptr<Network> network = std::make_shared<Network>());
   ~World();
 
   // The request is in protobuf's text format, where @ann stands for "sip:ann@example.org".
@@ -100,9 +100,18 @@ class World {
   v1::Call start_call(const std::string& user, const std::string& more = "group_id: @fire");
 
   void receive(const Endpoint& source, engine::Port port, Bytes bytes);
-  void advance(Duration span = {});
+  void advance(Duration span = {}) { network_->advance(span); }
   // As kill -9 and a new start, with `options` as they are now.
   absl::Status restart();
+  void kill();
+
+  // For the network.
+  const std::string& id() const { return options.core.peering.server_id; }
+  bool alive() const { return server_ != nullptr; }
+  std::uint64_t life() const { return life_; }
+  Time next_deadline();
+  void step();
+  api::Gate& gate();
 
   // The events of one kind, such as "call_started", since the last time of asking for it.
   std::vector<v1::Event> events(const std::string& kind);
@@ -115,8 +124,12 @@ class World {
   MemoryStore& store();
   VirtualPlane& plane();
 
+ private:
+  std::shared_ptr<Network> network_;
+
+ public:
   WorldOptions options;
-  VirtualScheduler clock;
+  VirtualScheduler& clock;
   lab::SimulatedMb2c mb2c;
   std::vector<Sent> air;
   auth::Caller caller{auth::Role::kAdministrator, "the test"};  // of every request
@@ -129,15 +142,20 @@ class World {
   struct Server;
 
   void deliver(Sent packet);
-  void settle();
 
   std::map<Endpoint, Phone*> by_address_;
   std::deque<Phone> phones_;
   std::deque<std::pair<Endpoint, Datagram>> acknowledgements_;
   std::vector<v1::Event> events_;
+  std::map<std::string, std::string> records_;  // while it is dead
+  std::uint64_t life_ = 0;
   std::unique_ptr<Server> server_;
 };
 
+// Protobuf's text format, where @ann stands for "sip:ann@example.org".
+void merge_text(const std::string& text, api::Message& message);
+// The geojson field of an Area between two longitudes, and latitudes 0 and 1.
+std::string strip(double west, double east);
 auth::Caller as_user(const std::string& name);
 // "ann bob/radio", in order.
 std::string recipients_of(const v1::Event& event);

@@ -33,6 +33,7 @@ std::string user_part(std::string_view uri) {
 std::string describe(const wire::FloorMessage& message) {
   std::string text = kFloorNames.at(raw(message.type));
   if (!message.party.empty()) text += " " + user_part(message.party);
+  if (!message.alias.empty()) text += " as " + user_part(message.alias);
   if (message.cause) text += " " + std::to_string(*message.cause);
   if (message.queue_info) text += " " + std::to_string(message.queue_info->position);
   return text;

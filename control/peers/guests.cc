@@ -1,0 +1,106 @@
+#include "control/peers/guests.h"
+
+namespace tocsin::control {
+
+template <typename... Parts>
+void Guests::hear_again(const Group& group, const Parts&... user) {
+  for (const auto& [id, link] : links_.all()) {
+    for (const Statement& statement : link.all_heard(Statement::kAffiliation, group.id, user...))
+      hear(link, statement.affiliation(), true).IgnoreError();  // its server will withdraw it
+  }
+}
+
+Guests::Guests(const Users& users, Groups& groups, Affiliations& affiliations, Links& links)
+    : users_(users), groups_(groups), affiliations_(affiliations), links_(links) {
+  affiliations.changed.connect(std::bind_front(&Guests::tell, this));
+  affiliations.check_explicit = [this](const Group& group) {
+    const Link* host = group.is_mirror() ? links_.find(group.configuration.host_id()) : nullptr;
+    return host == nullptr ? absl::OkStatus() : host->check_up();
+  };
+  links.refusal.connect([this](Link& host, const Statement& statement, const absl::Status& why) {
+    if (!statement.has_affiliation()) return;
+    const v1::Affiliation& told = statement.affiliation();
+    const UserId user(told.user_id());
+    if (refusals_.size() >= kMaxRefusals) refusals_.clear();
+    const absl::Status& refusal = refusals_[{user, GroupId(told.group_id())}] = at(host.id(), why);
+    affiliations_.remove_exactly(user, {GroupId(told.group_id()), told.service(), told.client_id()}, message_of(refusal));
+  });
+
+  links.on(Statement::kAffiliation, [this](Link& home, const Statement& statement, bool stands) {
+    return hear(home, statement.affiliation(), stands);
+  });
+  // A change that was undone before the peer heard of it has not made the peer withdraw anything.
+  groups.reconfigured.connect([this](const Group& group) { hear_again(group); });
+  groups.member_changed.connect([this](const Group& group, const UserId& user, bool /*added*/) { hear_again(group, user); });
+}
+
+void Guests::start() {
+  for (const auto& [id, group] : groups_.all()) {
+    for (const auto users = affiliations_.users_of(id); const auto& [user, count] : users) {
+      const Link* home = links_.home_of(user.str());
+      if (users_.all().contains(user)) {
+        for (const Affiliation& one : group.is_mirror() ? affiliations_.of(user) : std::span<const Affiliation>()) {
+          if (one.group == id) tell(user, one, true);
+        }
+      } else if (home == nullptr) {
+        affiliations_.remove_if(user, [](const Affiliation&) { return "its server is no longer a peer"; });
+      }
+    }
+  }
+}
+
+void Guests::confirm(const google::protobuf::Message& request, google::protobuf::Message& response) const {
+  if (refusals_.empty()) return;
+  if (const auto* one = dynamic_cast<const v1::AffiliateRequest*>(&request)) {
+    confirm(one->user_id(), one->group_ids(), one->service(), *static_cast<v1::AffiliationOutcomes&>(response).mutable_outcomes());
+  } else if (const auto* batch = dynamic_cast<const v1::BatchAffiliateRequest*>(&request)) {
+    for (int i = 0; i < batch->requests_size(); ++i)
+      confirm(batch->requests(i), *static_cast<v1::BatchAffiliateResponse&>(response).mutable_responses(i));
+  } else if (const auto* remote = dynamic_cast<const v1::ChangeAffiliationsRequest*>(&request)) {
+    for (int i = 0; !remote->negotiated() && i < remote->changes_size(); ++i) {
+      confirm(remote->changes(i).user_id(), remote->changes(i).affiliate_group_ids(), remote->service(),
+              *static_cast<v1::ChangeAffiliationsResponse&>(response).mutable_results(i)->mutable_outcomes());
+    }
+  }
+}
+
+void Guests::confirm(const std::string& user, const google::protobuf::RepeatedPtrField<std::string>& groups, int service,
+                     google::protobuf::RepeatedPtrField<v1::Outcome>& outcomes) const {
+  const absl::StatusOr<UserId> id = users_.known(user);
+  for (int i = 0; id.ok() && i < groups.size(); ++i) {
+    const absl::StatusOr<const Group*> group = groups_.known(groups[i]);
+    if (outcomes[i].code() != 0 || !group.ok()) continue;
+    const auto refusal = refusals_.find({*id, (*group)->id});
+    const auto is_it = [&](const Affiliation& one) { return one.group == (*group)->id && one.service == *service_of(service); };
+    if (refusal != refusals_.end() && std::ranges::none_of(affiliations_.of(*id), is_it)) outcomes[i] = outcome_of(refusal->second);
+  }
+}
+
+void Guests::tell(const UserId& user, const Affiliation& affiliation, bool stands) {
+  Link* host = links_.all().empty() ? nullptr : links_.find(groups_[affiliation.group].configuration.host_id());
+  if (host == nullptr) return;
+  Statement statement;
+  *statement.mutable_affiliation() = describe(user, affiliation);
+  stands ? host->tell(std::move(statement)) : host->withdraw(key_of(statement));
+}
+
+// 10.8.3.2.2 steps 5 and 6.
+absl::Status Guests::hear(const Link& home, const v1::Affiliation& told, bool stands) {
+  TRY_VALUE(user, UserId::parse("user_id", told.user_id()));
+  if (!home.owns(user.str())) return denied("{} is not a user of {}", user, home.id());
+  TRY_VALUE(client, ClientId::parse(user, told.client_id()));
+  TRY_VALUE(service, service_of(told.service()));
+  TRY_VALUE(group, groups_.hosted(told.group_id()));
+  if (!stands) {
+    affiliations_.remove_exactly(user, {group->id, service, client.name}, {});
+    return absl::OkStatus();
+  }
+  // Its host does not know the members of a constituent that is hosted elsewhere.
+  const bool is_vouched = std::ranges::any_of(group->configuration.constituent_group_ids(), [&](const std::string& id) {
+    return groups_[id].is_mirror() && (!home.peer().partner || groups_[id].configuration.host_id() == home.id());
+  });
+  absl::Status added = affiliations_.add(client, *group, service, {});
+  return is_vouched && absl::IsPermissionDenied(added) ? absl::OkStatus() : added;
+}
+
+}  // namespace tocsin::control

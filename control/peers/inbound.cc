@@ -1,0 +1,116 @@
+#include "control/peers/inbound.h"
+
+#include <random>
+
+#include "control/runtime/messages.h"
+#include "records.pb.h"
+
+namespace tocsin::control {
+
+Inbound::Inbound(Journal& journal, std::string server, Handler handler)
+    : journal_(journal), server_(std::move(server)), handler_(std::move(handler)) {
+  break_stream();
+}
+
+void Inbound::restore(Statement statement) {
+  const std::string key = key_of(statement);
+  table_[key] = {std::move(statement)};
+}
+
+v1::SyncResponse Inbound::take(const v1::SyncRequest& request) {
+  const std::uint64_t next = last_.next_sequence();
+  const bool in_stream = request.stream() == stream_;
+  if (in_stream && request.run() == run_ && request.sequence() + 1 == next) return last_;
+  v1::SyncResponse response;
+  response.set_stream(stream_);
+  response.set_next_sequence(next);
+  if (!in_stream || request.sequence() != next || (request.run() != run_ && !request.table_begins()))
+    return response;
+
+  run_ = request.run();
+  if (request.table_begins()) ++tables_;
+  for (int place = 0; place < request.statements_size(); ++place) {
+    const Statement& statement = request.statements(place);
+    absl::Status status;
+    if (statement.withdrawn()) {
+      erase(key_of(statement));
+    } else {
+      status = tenure_of(statement.kind_case()) == Tenure::kOnce ? handler_(statement, true) : put(statement);
+    }
+    if (!status.ok()) (*response.mutable_refusals())[place] = outcome_of(status);
+  }
+  if (request.table_ends()) {
+    std::vector<std::string> stale;
+    for (const auto& [key, heard] : table_) {
+      if (heard.table != tables_) stale.push_back(key);
+    }
+    std::for_each(stale.rbegin(), stale.rend(), [this](const std::string& key) { erase(key); });
+    whole_ = true;
+  }
+  response.set_taken(true);
+  response.set_next_sequence(next + 1);
+  return last_ = response;
+}
+
+void Inbound::break_stream() {
+  std::random_device random;
+  stream_ = std::uint64_t{random()} << 32 | random() | 1;
+  run_ = 0;
+  whole_ = false;
+  last_.Clear();
+}
+
+void Inbound::show_up_to(Tenure tenure) {
+  const std::optional<Tenure> before = std::exchange(visible_, tenure);
+  std::vector<Statement> changed;
+  for (const auto& [key, heard] : table_) {
+    if (is_visible(heard.statement) != (before >= tenure_of(heard.statement.kind_case())))
+      changed.push_back(heard.statement);
+  }
+  if (before > tenure) std::ranges::reverse(changed);
+  for (const Statement& statement : changed) handler_(statement, before < tenure).IgnoreError();
+}
+
+const Statement* Inbound::find(const std::string& key) const {
+  const auto found = table_.find(key);
+  return found != table_.end() && is_visible(found->second.statement) ? &found->second.statement : nullptr;
+}
+
+std::vector<Statement> Inbound::under(const std::string& prefix) const {
+  std::vector<Statement> found;
+  for (auto it = table_.lower_bound(prefix); it != table_.end() && it->first.starts_with(prefix); ++it) {
+    if (is_visible(it->second.statement)) found.push_back(it->second.statement);
+  }
+  return found;
+}
+
+absl::Status Inbound::put(const Statement& statement) {
+  const std::string key = key_of(statement);
+  if (table_.size() >= kMaxStatements && !table_.contains(key))
+    return exhausted("a peer may make {} statements", kMaxStatements);
+  Heard& heard = table_[key];
+  heard.table = tables_;
+  const bool is_news = !equal(heard.statement, statement);
+  heard.statement = statement;
+  // One that is not news may have been refused since, which the peer has then yet to learn.
+  absl::Status status = is_visible(statement) ? handler_(statement, true) : absl::OkStatus();
+  if (!status.ok()) {
+    erase(key);
+  } else if (is_news && tenure_of(statement.kind_case()) != Tenure::kLease) {
+    stored::Heard record;
+    record.set_server_id(server_);
+    *record.mutable_statement() = statement;
+    journal_.put(record_key(key), record);
+  }
+  return status;
+}
+
+void Inbound::erase(const std::string& key) {
+  const auto entry = table_.extract(key);
+  if (!entry) return;
+  const Statement& statement = entry.mapped().statement;
+  if (tenure_of(statement.kind_case()) != Tenure::kLease) journal_.erase(record_key(key));
+  if (is_visible(statement)) handler_(statement, false).IgnoreError();
+}
+
+}  // namespace tocsin::control

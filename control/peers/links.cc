@@ -1,0 +1,125 @@
+#include "control/peers/links.h"
+
+#include <spdlog/spdlog.h>
+
+namespace tocsin::control {
+
+Links::Links(Runtime& runtime, const PeeringOptions& options, PeerTransport& transport, Keys& keys)
+    : runtime_(runtime), options_(options), transport_(transport), keys_(keys) {
+  for (const PeerOptions& peer : options.peers) insert(peer);
+  runtime.engine.on<engine::SessionHeard>([this](const engine::SessionHeard& event) {
+    if (!is_visitor(event.session)) return;
+    for (auto& [id, link] : links_) {
+      if (link.session() == event.session) link.note_media();
+    }
+  });
+}
+
+absl::Status Links::restore() {
+  for (auto& [id, link] : links_) {
+    const std::optional<v1::SrtcpKey>& key = link.peer().key;
+    if (key) TRY(keys_.check("the key of " + id, *key));
+    link.open(key ? keys_.use(*key) : nullptr);
+  }
+  return runtime_.journal.load<stored::Heard>("heard/", [this](stored::Heard record) {
+    if (Link* link = find(record.server_id())) {
+      link->restore(std::move(*record.mutable_statement()));
+    } else {
+      runtime_.journal.erase(fmt::format("heard/{} {}", record.server_id(), key_of(record.statement())));
+    }
+    return absl::OkStatus();
+  });
+}
+
+void Links::start() {
+  started_ = true;
+  for (auto& [id, link] : links_) link.start();
+}
+
+void Links::add(const PeerOptions& peer) {
+  if (Link* known = find(peer.server_id)) return known->move_to(peer.api_address);
+  if (links_.size() >= PeeringOptions::kMaxPeers)
+    return spdlog::error("{} is left out: a server has at most {} peers", peer.server_id, links_.size());
+  Link& link = insert(peer);
+  if (!started_) return;
+  link.open(peer.key ? keys_.use(*peer.key) : nullptr);
+  added(link);
+  link.start();
+}
+
+absl::StatusOr<v1::SyncResponse> Links::sync(const v1::SyncRequest& request) {
+  Link* link = find(request.server_id());
+  if (link == nullptr) return not_found("{} is not one of this server's peers", excerpt(request.server_id()));
+  TRY(check_count("statements", request.statements_size(), Outbound::kMaxBatch));
+  return link->sync(request);
+}
+
+Link* Links::find(const std::string& server) {
+  const auto found = links_.find(server);
+  return found == links_.end() ? nullptr : &found->second;
+}
+
+Link* Links::home_of(const std::string& uri) {
+  const std::string* home = runtime_.homes.home_of(uri);
+  return home == nullptr ? nullptr : find(*home);
+}
+
+// It waits a turn first, since some of what there is to tell is worked out at the end of this one.
+void Links::when_told(Scheduler::Task task) {
+  if (links_.empty()) return task();
+  runtime_.scheduler.schedule({}, [this, task = std::move(task)] {
+    const auto left = std::make_shared<std::size_t>(links_.size());
+    for (auto& [id, link] : links_) {
+      link.when_told([left, task] {
+        if (--*left == 0) task();
+      });
+    }
+  });
+}
+
+void Links::prepare(const Message& request, const Link::Done& done) {
+  const auto found = links_.empty() ? referrals_.end() : referrals_.find(request.GetDescriptor());
+  found == referrals_.end() ? done(absl::OkStatus()) : found->second(request, done);
+}
+
+absl::Status Links::heard(Link& link, const Statement& statement, bool stands) {
+  const auto found = handlers_.find(statement.kind_case());
+  absl::Status status = found == handlers_.end() ? absl::UnimplementedError("this server does not know that statement")
+                                                 : found->second(link, statement, stands);
+  if (statement.request_id() == 0) return status;
+  Statement answer;
+  answer.mutable_answer()->set_request_id(statement.request_id());
+  *answer.mutable_answer()->mutable_outcome() = outcome_of(status);
+  when_told([&link, answer] { link.say(answer); });
+  return absl::OkStatus();
+}
+
+void Links::refused(Link& link, const Statement& statement, const absl::Status& why) {
+  // One in a burst is enough to show a configuration that the two sides do not share.
+  if (runtime_.scheduler.now() >= log_refusals_after_) {
+    log_refusals_after_ = runtime_.scheduler.now() + std::chrono::seconds(1);
+    spdlog::warn("{} refused a statement: {}", link.id(), excerpt(message_of(why)));
+  }
+  refusal(link, statement, why);
+}
+
+Link& Links::insert(const PeerOptions& peer) {
+  runtime_.homes.add_server(peer.server_id, peer.owns);
+  runtime_.homes.peer_addresses.insert({peer.media, peer.floor});
+  const SessionId session = peer_session(static_cast<std::uint16_t>(links_.size() + 1));
+  return links_.try_emplace(peer.server_id, runtime_, options_, peer, session, transport_, static_cast<Link::Listener&>(*this)).first->second;
+}
+
+void Told::set(Statements statements) {
+  std::set<std::pair<Link*, std::string>> keys;
+  for (auto& [link, statement] : statements) {
+    keys.emplace(link, key_of(statement));
+    link->tell(std::move(statement));
+  }
+  for (const auto& [link, key] : keys_) {
+    if (!keys.contains({link, key})) link->withdraw(key);
+  }
+  keys_ = std::move(keys);
+}
+
+}  // namespace tocsin::control

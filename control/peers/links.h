@@ -1,0 +1,92 @@
+// The links to all peers, and the parts of the control plane that listen on them.
+#pragma once
+
+#include "control/peers/link.h"
+#include "control/sessions/keys.h"
+
+namespace tocsin::control {
+
+class Links final : private Link::Listener {
+ public:
+  using Message = google::protobuf::Message;
+  using Handler = std::function<absl::Status(Link&, const Statement&, bool stands)>;
+
+  Links(Runtime& runtime, const PeeringOptions& options, PeerTransport& transport, Keys& keys);
+
+  absl::Status restore();
+  void start();
+  // A server that has joined the cluster, or that another process has taken over.
+  void add(const PeerOptions& peer);
+
+  absl::StatusOr<v1::SyncResponse> sync(const v1::SyncRequest& request);
+
+  // In the order of their IDs.
+  std::map<std::string, Link>& all() { return links_; }
+  const std::map<std::string, Link>& all() const { return links_; }
+  Link* find(const std::string& server);
+  // The link to the server of a user or a group, if that is another.
+  Link* home_of(const std::string& uri);
+
+  // The handler's refusal goes back to the peer, and the statement is then not kept.
+  void on(StatementKind kind, Handler handler) { handlers_[kind] = std::move(handler); }
+  // When every peer that can be reached has taken what this turn has to tell it.
+  void when_told(Scheduler::Task task);
+
+  // What a request of the API needs of another server before it is carried out here.
+  template <typename Request, typename Referral>
+  void refer(Referral referral) {
+    referrals_[Request::descriptor()] = [referral](const Message& request, const Link::Done& done) {
+      referral(static_cast<const Request&>(request), done);
+    };
+  }
+  void prepare(const Message& request, const Link::Done& done);
+
+  Signal<Link&> added;
+  Signal<Link&> changed;  // it is up, or down
+  Signal<Link&, const Statement&, const absl::Status&> refusal;
+
+ private:
+  absl::Status heard(Link& link, const Statement& statement, bool stands) override;
+  void refused(Link& link, const Statement& statement, const absl::Status& why) override;
+  void state_changed(Link& link) override { changed(link); }
+  Link& insert(const PeerOptions& peer);
+
+  Runtime& runtime_;
+  const PeeringOptions& options_;
+  PeerTransport& transport_;
+  Keys& keys_;
+  std::map<std::string, Link> links_;
+  std::map<StatementKind, Handler> handlers_;
+  std::map<const google::protobuf::Descriptor*, std::function<void(const Message&, const Link::Done&)>> referrals_;
+  bool started_ = false;
+  Time log_refusals_after_{};
+};
+
+// All that is told about one thing, to whichever peers. Each `set` replaces the last.
+class Told {
+ public:
+  using Statements = std::vector<std::pair<Link*, Statement>>;
+
+  void set(Statements statements);
+  bool empty() const { return keys_.empty(); }
+
+ private:
+  std::set<std::pair<Link*, std::string>> keys_;
+};
+
+// The same for each of many things.
+template <typename Key>
+class ToldOfEach {
+ public:
+  void set(const Key& key, Told::Statements statements) {
+    if (statements.empty() && !told_.contains(key)) return;
+    told_[key].set(std::move(statements));
+    if (told_[key].empty()) told_.erase(key);
+  }
+  bool contains(const Key& key) const { return told_.contains(key); }
+
+ private:
+  std::map<Key, Told> told_;
+};
+
+}  // namespace tocsin::control

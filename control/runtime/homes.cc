@@ -1,0 +1,53 @@
+#include "control/runtime/homes.h"
+
+#include <fnmatch.h>
+
+namespace tocsin::control {
+
+std::uint32_t stable_hash(std::string_view text) {
+  std::uint32_t hash = 2166136261;
+  for (const char c : text) hash = (hash ^ static_cast<std::uint8_t>(c)) * 16777619;
+  return hash;
+}
+
+void Homes::add_server(const std::string& server, const std::vector<std::string>& owns) {
+  const std::string* home = &*servers_.insert(server).first;
+  for (const std::string& pattern : owns) patterns_.emplace_back(pattern, home);
+}
+
+void Homes::place(const std::string& uri, const std::string& server) {
+  directory_[uri] = server == self_ ? nullptr : &*servers_.insert(server).first;
+}
+
+void Homes::forget(const std::string& uri) {
+  const auto found = directory_.find(uri);
+  if (found == directory_.end()) return;
+  if (found->second != nullptr) forgotten(uri);
+  directory_.erase(uri);
+}
+
+const std::string* Homes::home_of(const std::string& uri) const {
+  if (servers_.empty()) return nullptr;
+  if (const auto found = directory_.find(uri); found != directory_.end()) return found->second;
+  for (const auto& [pattern, home] : patterns_) {
+    if (fnmatch(pattern.c_str(), uri.c_str(), 0) == 0) return home;
+  }
+  return nullptr;
+}
+
+absl::Status Homes::check_own(const std::string& uri) const {
+  const std::string* home = home_of(uri);
+  return home == nullptr ? absl::OkStatus() : not_now("{} belongs to the server {}", uri, *home);
+}
+
+absl::Status Homes::check_new_user(const std::string& uri) const {
+  if (!roles_.participating) return not_now("this server has no users: it lacks the participating role");
+  return check_own(uri);
+}
+
+absl::Status Homes::check_new_group(const std::string& uri) const {
+  if (!roles_.controlling) return not_now("this server hosts no groups: it lacks the controlling role");
+  return check_own(uri);
+}
+
+}  // namespace tocsin::control

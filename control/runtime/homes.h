@@ -1,0 +1,66 @@
+// Which server each user and group belongs to, and which roles this one takes.
+#pragma once
+
+#include <absl/container/flat_hash_map.h>
+
+#include <set>
+
+#include "control/runtime/errors.h"
+#include "control/runtime/signal.h"
+#include "engine/wire/address.h"
+
+namespace tocsin::control {
+
+// TS 23.280 10.7.3.9.1.
+struct Roles {
+  bool participating = true;  // it has users, and their sessions
+  bool controlling = true;    // it hosts groups
+  bool bearer = true;         // it has MBMS bearers
+};
+
+// FNV-1a, which every release and machine computes alike.
+std::uint32_t stable_hash(std::string_view text);
+
+class Homes {
+ public:
+  // The numbers of a cluster's calls and sessions say which server they are on.
+  static constexpr int kNumberShift = 40;
+
+  Homes(std::string self, Roles roles, std::uint8_t number)
+      : self_(std::move(self)), roles_(roles), number_(number) {}
+
+  // Empty on a server that has no peers.
+  const std::string& self() const { return self_; }
+  const Roles& roles() const { return roles_; }
+  std::uint64_t first_number() const { return std::uint64_t{number_} << kNumberShift; }
+
+  // `owns` has patterns such as "*@north.example.org". The first server to match is the home.
+  void add_server(const std::string& server, const std::vector<std::string>& owns);
+  // A cluster's directory names each identity, and goes before the patterns.
+  void place(const std::string& uri, const std::string& server);
+  void forget(const std::string& uri);
+  bool is_placed(const std::string& uri) const { return directory_.contains(uri); }
+
+  // Nothing for what is this server's own, or nobody's.
+  const std::string* home_of(const std::string& uri) const;
+  bool is_foreign(const std::string& uri) const { return home_of(uri) != nullptr; }
+  bool is_server(const std::string& uri) const { return servers_.contains(uri); }
+  absl::Status check_own(const std::string& uri) const;
+  absl::Status check_new_user(const std::string& uri) const;
+  absl::Status check_new_group(const std::string& uri) const;
+
+  // The peers' media and floor addresses, which no client may claim.
+  std::set<Endpoint> peer_addresses;
+  // Another server has deleted it.
+  Signal<const std::string&> forgotten;
+
+ private:
+  std::string self_;
+  Roles roles_;
+  std::uint8_t number_;
+  std::set<std::string> servers_;
+  std::vector<std::pair<std::string, const std::string*>> patterns_;
+  absl::flat_hash_map<std::string, const std::string*> directory_;
+};
+
+}  // namespace tocsin::control

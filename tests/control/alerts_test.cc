@@ -1,0 +1,181 @@
+// TS 23.280 10.10: emergency alerts, and a group's emergency state.
+#include "apps/lab/off_network.h"
+#include "tests/control/servers.h"
+
+namespace tocsin::test {
+namespace {
+
+// Bob and Chief are affiliated to fire. Ann and Cat are only members.
+class Alerts : public testing::Test {
+ protected:
+  Alerts() {
+    world.create_group("fire", {"ann", "bob", "cat", "chief"});
+    world.update_user("ann", R"(profiles { emergency_group_id: @fire } organization: "Brigade 7")");
+    world.update_user("chief", "profiles { rights { dispatch: true } }");
+    for (const char* user : {"bob", "chief"}) world.affiliate(user, "fire");
+    world.forget();
+  }
+
+  int count() { return world.call("ListAlerts").as<v1::ListAlertsResponse>().alerts_size(); }
+  v1::Urgency state() { return world.call("GetGroupData", "group_id: @fire").as<v1::GroupData>().urgency(); }
+
+  World world;
+};
+
+TEST_F(Alerts, Clause_10_10_1_2_1_ReachesTheAffiliatedWithLocationAndOrganizationAndAffiliatesTheSender) {
+  world.must("ReportLocation", R"(user_id: @ann location { cell: "c1" })");
+  world.must("RaiseAlert", "user_id: @ann");
+  world.must("RaiseAlert", "user_id: @ann");
+  const std::vector<v1::Event> events = world.events("alert_raised");
+  ASSERT_EQ(events.size(), 1U);
+  EXPECT_EQ(recipients_of(events[0]), "bob chief");
+  EXPECT_EQ(events[0].alert_raised().organization(), "Brigade 7");
+  EXPECT_EQ(events[0].alert_raised().location().cell(), "c1");
+  EXPECT_THAT(world.events("affiliation_changed").at(0).affiliation_changed().reason(), HasSubstr("alert"));
+  EXPECT_EQ(state(), v1::URGENCY_NORMAL) << "note 3";
+
+  for (const char* user : {"bob", "bob", "chief"}) world.must("AcknowledgeAlert", fmt::format("user_id: @{} alerting_user_id: @ann group_id: @fire", user));
+  const std::vector<v1::Event> acknowledgements = world.events("alert_acknowledged");
+  ASSERT_EQ(acknowledgements.size(), 2U);
+  EXPECT_EQ(recipients_of(acknowledgements[1]), "ann");
+  EXPECT_EQ(acknowledgements[1].alert_acknowledged().acknowledgement_count(), 2U);
+  EXPECT_REFUSED(world.call("AcknowledgeAlert", "user_id: @cat alerting_user_id: @ann group_id: @fire"), kNotFound, "has no alert");
+}
+
+TEST_F(Alerts, Clause_10_10_1_2_1_RefusesWhoMayNotAlertThatGroup) {
+  world.must("CreateUser", "user { user_id: @eve }");
+  EXPECT_REFUSED(world.call("RaiseAlert", "user_id: @eve group_id: @fire"), kPermissionDenied, "not a member");
+  EXPECT_REFUSED(world.call("RaiseAlert", "user_id: @bob"), kInvalidArgument, "no emergency_group_id");
+  world.update_user("bob", "profiles { rights { no_emergency_alerts: true } }");
+  EXPECT_REFUSED(world.call("RaiseAlert", "user_id: @bob group_id: @fire"), kPermissionDenied, "may not raise");
+  EXPECT_EQ(count(), 0);
+}
+
+TEST_F(Alerts, Clause_10_10_1_2_1_OutlivesARestartAndALogOffAndReachesLateJoiners) {
+  world.must("RaiseAlert", "user_id: @ann");
+  world.must("RaiseAlert", "user_id: @ann target_user_id: @cat");
+  world.must("AcknowledgeAlert", "user_id: @bob alerting_user_id: @ann group_id: @fire");
+  world.must("LogOff", "user_id: @ann");
+  ASSERT_TRUE(world.restart().ok());
+  world.forget();
+  world.must("LogOn", "user_id: @cat");
+  EXPECT_EQ(world.events("alert_raised").at(0).alert_raised().target_user_id(), uri("cat"));
+  world.affiliate("cat", "fire");
+  world.affiliate("cat", "fire", "service: SERVICE_MCDATA");
+  EXPECT_EQ(world.events("alert_raised").size(), 1U);
+  EXPECT_THAT(world.call("ListAlerts", "user_id: @ann").as<v1::ListAlertsResponse>().alerts(1).acknowledged_user_ids(), testing::ElementsAre(uri("bob")));
+  EXPECT_EQ(world.call("ListAlerts", "user_id: @bob").as<v1::ListAlertsResponse>().alerts_size(), 1);
+}
+
+TEST_F(Alerts, Clause_10_10_1_2_1_GetsOutWhileTheStoreFailsAndWhateverIsWrongWithItsLocation) {
+  world.store().failure = absl::UnavailableError("disk full");
+  world.call("CreateUser", "user { user_id: @eve }");
+  world.call("RaiseAlert", "user_id: @ann location { position { latitude: 999 } }");
+  EXPECT_EQ(recipients_of(world.events("alert_raised").at(0)), "bob chief");
+}
+
+TEST_F(Alerts, Clause_10_10_1_2_1_MakesTheSendersCallAnEmergencyThatPreemptsAndOutlastsTheCall) {
+  Phone& bob = world.phone("bob");
+  Phone& ann = world.phone("ann");
+  world.start_call("bob", "group_id: @fire request_floor: true");
+  world.must("RaiseAlert", "user_id: @ann");
+  world.must("SubscribeGroup", "group_id: @fire server_id: @desk topics: GROUP_TOPIC_EMERGENCY");
+  world.forget();
+  EXPECT_EQ(world.start_call("ann", "group_id: @fire request_floor: true").urgency(), v1::URGENCY_EMERGENCY);
+  EXPECT_EQ(bob.heard(), Heard{"Revoke 4"});
+  EXPECT_EQ(world.events("group_data_changed").at(0).group_data_changed().data().urgency_changed_by(), uri("ann"));
+  EXPECT_EQ(recipients_of(world.events("group_emergency_changed").at(0)), "ann bob chief");
+
+  world.must("EndCall", "call_id: 1");
+  ASSERT_TRUE(world.restart().ok());
+  EXPECT_EQ(state(), v1::URGENCY_EMERGENCY);
+  const v1::Call next = world.start_call("bob", "group_id: @fire request_floor: true");
+  EXPECT_THAT(next.urgent_user_ids(), testing::ElementsAre(uri("ann")));
+  bob.talk(1);
+  EXPECT_EQ(ann.inbox.back().dscp, engine::Dscp().emergency);
+}
+
+TEST_F(Alerts, Clause_10_10_1_2_2_TheSenderOrADispatcherCancelsAndTheGroupsStateIsDecidedApart) {
+  world.phone("bob");
+  world.start_call("bob", "group_id: @fire urgency: URGENCY_EMERGENCY");
+  world.must("RaiseAlert", "user_id: @ann");
+  EXPECT_REFUSED(world.call("CancelAlert", "user_id: @bob alerting_user_id: @ann"), kPermissionDenied, "may not cancel");
+  EXPECT_THAT(world.call("CancelAlert", "user_id: @ann cancel_group_emergency: true").as<v1::CancelAlertResponse>().group_emergency_refusal(), HasSubstr("dispatcher"));
+  EXPECT_EQ(recipients_of(world.events("alert_cancelled").at(0)), "ann bob chief");
+  EXPECT_EQ(std::pair(count(), state()), std::pair(0, v1::URGENCY_EMERGENCY));
+  world.must("CancelAlert", "user_id: @ann");
+
+  world.must("RaiseAlert", "user_id: @ann");
+  world.must("CancelAlert", "user_id: @chief alerting_user_id: @ann cancel_group_emergency: true");
+  EXPECT_EQ(world.events("alert_cancelled").at(0).alert_cancelled().cancelled_by(), uri("chief"));
+  EXPECT_EQ(std::pair(count(), state()), std::pair(0, v1::URGENCY_NORMAL));
+  EXPECT_EQ(world.call("GetCall", "call_id: 1").as<v1::Call>().urgency(), v1::URGENCY_NORMAL);
+}
+
+using PeerAlerts = Servers;
+
+TEST_F(PeerAlerts, Clause_10_10_1_2_1_CrossesToTheHostAndItsOtherPeersAndIsAnsweredTheWayBack) {
+  connect();
+  create_group("fire-h", {"ann-h", "bob-p", "dan-b"});
+  b().update_user("dan-b", "profiles { rights { dispatch: true } }");
+  for (const std::string user : {"ann-h", "dan-b"}) home_of(user).affiliate(user, "fire-h");
+  network->cut(h(), p());
+  advance(1s);
+  p().must("RaiseAlert", "user_id: @bob-p group_id: @fire-h");
+  p().must("RaiseAlert", "user_id: @bob-p target_user_id: @ann-h");
+  network->heal();
+  advance(1s);
+  EXPECT_EQ(h().events("alert_raised").size(), 2U);
+  EXPECT_EQ(recipients_of(b().events("alert_raised").at(0)), "dan-b");
+  b().must("AcknowledgeAlert", "user_id: @dan-b alerting_user_id: @bob-p group_id: @fire-h");
+  EXPECT_EQ(p().events("alert_acknowledged").at(0).alert_acknowledged().user_id(), uri("dan-b"));
+
+  phone("bob-p");
+  p().start_call("bob-p", "group_id: @fire-h");
+  EXPECT_EQ(b().call("GetGroupData", "group_id: @fire-h").as<v1::GroupData>().urgency(), v1::URGENCY_EMERGENCY);
+  EXPECT_EQ(b().call("CancelAlert", "user_id: @dan-b alerting_user_id: @bob-p cancel_group_emergency: true").as<v1::CancelAlertResponse>().group_emergency_refusal(), "");
+  p().must("CancelAlert", "user_id: @bob-p target_user_id: @ann-h");
+  for (World* server : {&h(), &p(), &b()}) EXPECT_EQ(server->core().alerts.all().size() + server->core().emergencies.all().size(), 0U);
+}
+
+TEST(OffNetwork, Clause_10_10_2_2_AnAlertIsRepeatedForLateJoinersAnsweredOnceAndCancelled) {
+  v1::Group group;
+  merge_text("group_id: @fire off_network { prose_layer2_group_id: 7 }", group);
+  lab::OffNetworkAlerts ann(uri("ann"), group);
+  lab::OffNetworkAlerts bob(uri("bob"), group);
+  lab::OffNetworkAlerts cat(uri("cat"), group);
+  group.mutable_off_network()->set_prose_layer2_group_id(8);
+  lab::OffNetworkAlerts other(uri("eve"), group);
+  std::vector<lab::OffNetworkAlerts*> in_range{&ann, &bob, &other};
+  const auto exchange = [&](Time now) {
+    std::size_t sent = 0;
+    for (lab::OffNetworkAlerts* sender : in_range) {
+      sender->tick(now);
+      for (const Datagram& datagram : sender->take_outgoing()) {
+        ++sent;
+        for (lab::OffNetworkAlerts* receiver : in_range) receiver->receive(now, datagram);
+      }
+    }
+    return sent;
+  };
+  ann.raise(Time(0s), "Brigade 7", {});
+  EXPECT_EQ(exchange(Time(0s)), 2U);
+  EXPECT_EQ(bob.alerts().at(uri("ann")).organization(), "Brigade 7");
+  EXPECT_TRUE(other.alerts().empty());
+  in_range.push_back(&cat);
+  EXPECT_EQ(exchange(Time(10s)), 2U);
+  EXPECT_EQ(ann.responders(), (std::set{uri("bob"), uri("cat")}));
+
+  in_range.pop_back();
+  ann.cancel();
+  exchange(Time(11s));
+  EXPECT_TRUE(bob.alerts().empty());
+  EXPECT_EQ(ann.responders(), std::set{uri("bob")});
+  cat.tick(Time(39s));
+  EXPECT_EQ(cat.alerts().size(), 1U);
+  cat.tick(Time(41s));
+  EXPECT_TRUE(cat.alerts().empty());
+}
+
+}  // namespace
+}  // namespace tocsin::test
