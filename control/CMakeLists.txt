@@ -16,7 +16,7 @@ add_subdirectory(mb2c)
 add_library(tocsin_api STATIC api/methods.cc api/unix_socket.cc)
 target_link_libraries(tocsin_api PUBLIC tocsin_messages tocsin_runtime)
 
-pkg_check_modules(grpc REQUIRED IMPORTED_TARGET grpc++)
+pkg_check_modules(grpc REQUIRED IMPORTED_TARGET GLOBAL grpc++)
 add_library(tocsin_grpc_client STATIC api/client.cc api/peer_clients.cc)
 target_link_libraries(tocsin_grpc_client PUBLIC tocsin_api PRIVATE PkgConfig::grpc)
 add_library(tocsin_grpc_server STATIC api/grpc_server.cc api/watch_stream.cc)
@@ -30,6 +30,15 @@ target_link_libraries(tocsin_auth PUBLIC tocsin_api PRIVATE OpenSSL::Crypto)
 add_library(tocsin_sqlite STATIC store/sqlite_backup.cc store/sqlite_files.cc store/sqlite_store.cc)
 target_link_libraries(tocsin_sqlite PUBLIC tocsin_runtime SQLite::SQLite3)
 tocsin_batch(4 tocsin_area tocsin_auth tocsin_sqlite)
+
+tocsin_protos(tocsin_etcd_messages ${CMAKE_CURRENT_SOURCE_DIR}/etcd etcd.proto registry.proto)
+add_library(tocsin_etcd STATIC etcd/candidate.cc etcd/client.cc etcd/etcd_directory.cc
+  etcd/etcd_store.cc etcd/follower.cc etcd/state_layout.cc)
+target_link_libraries(tocsin_etcd
+  PUBLIC tocsin_etcd_messages tocsin_messages tocsin_sqlite PRIVATE PkgConfig::grpc)
+tocsin_batch(8 tocsin_etcd)
+
+add_subdirectory(monitor)
 
 # The procedures. They know neither gRPC nor Diameter.
 add_library(tocsin_control STATIC
@@ -51,9 +60,16 @@ add_library(tocsin_control STATIC
   calls/calls.cc
   calls/roster.cc
   calls/short_data.cc
+  cluster/event_feed.cc
+  cluster/event_polls.cc
+  cluster/router.cc
+  cluster/router_events.cc
+  cluster/router_parts.cc
+  cluster/subjects.cc
   core.cc
   diagnosis/captures.cc
   diagnosis/explainer.cc
+  diagnosis/overviews.cc
   emergency/alerts.cc
   emergency/emergency_areas.cc
   emergency/group_emergencies.cc

@@ -11,6 +11,7 @@
 #include "control/calls/short_data.h"
 #include "control/diagnosis/captures.h"
 #include "control/diagnosis/explainer.h"
+#include "control/diagnosis/overviews.h"
 #include "control/groups/dynamic_data.h"
 #include "control/location/reporting.h"
 #include "control/mbms/mbms.h"
@@ -84,6 +85,7 @@ struct Core {
                           mbms.bearers,  aliases, emergency_areas};
   Backups backups{runtime};
   Explainer explainer{*this};
+  Overviews overviews{*this};
   Captures captures{runtime, roster};
   Peers peers;
 

@@ -8,6 +8,8 @@
 #include <string>
 #include <vector>
 
+#include "drivers/failover/media_address.h"
+#include "drivers/floor_latency.h"
 #include "engine/fabric.h"
 #include "engine/settings.h"
 
@@ -38,6 +40,8 @@ struct Options {
   DpdkOptions dpdk;
   // Called from any thread when the link goes down or comes up again (DPDK only).
   std::function<void(bool up)> on_link_change;
+  // In a cluster (DPDK only). It outlives the data plane.
+  PolledAddress* address = nullptr;
 };
 
 // Destroying it stops and joins the workers.
@@ -49,6 +53,7 @@ class DataPlane {
   virtual Driver driver() const = 0;
   // Adds the driver's own counters. Any thread may call it.
   virtual void add_counters(engine::CounterValues& totals) const = 0;
+  virtual Latencies floor_latencies() const = 0;
 };
 
 // Finds the mistakes that show without opening a socket or a device. Starting checks this too.

@@ -6,6 +6,7 @@
 
 #include <future>
 
+#include "drivers/clock.h"
 #include "engine/fabric.h"
 
 namespace tocsin::drivers {
@@ -33,9 +34,15 @@ absl::StatusOr<std::unique_ptr<Loop>> settle_in(const WorkerContext& context,
   return make_loop(context);
 }
 
-void run(Loop& loop, const Doorbell& doorbell) {
-  while (!doorbell.dismissed()) {
-    if (!loop.work()) loop.rest();
+void run(Loop& loop, const WorkerContext& context, FloorLatency& latency) {
+  const engine::Counters& counters = context.fabric.counters(context.index);
+  while (!context.doorbell.dismissed()) {
+    const std::uint64_t before = counters[engine::Counter::kFloorGrants];
+    const Time began = now();
+    const bool busy = loop.work();
+    if (const std::uint64_t grants = counters[engine::Counter::kFloorGrants] - before; grants != 0)
+      latency.add(now() - began, grants);
+    if (!busy) loop.rest();
   }
 }
 
@@ -51,11 +58,11 @@ absl::Status WorkerThreads::start(std::span<const unsigned> cpus, const MakeLoop
     const WorkerContext context{index, settings_, fabric_, *seat.doorbell, seat.counters};
     std::promise<absl::Status> report;
     std::future<absl::Status> ready = report.get_future();
-    seat.thread =
-        std::thread([context, cpus, &make_loop, all_ready, report = std::move(report)]() mutable {
+    seat.thread = std::thread(
+        [context, cpus, &seat, &make_loop, all_ready, report = std::move(report)]() mutable {
           const auto loop = settle_in(context, cpus, make_loop);
           report.set_value(loop.status());
-          if (all_ready.get()) run(**loop, context.doorbell);
+          if (all_ready.get()) run(**loop, context, seat.floor_latency);
         });
     status = ready.get();
   }
@@ -72,6 +79,12 @@ void WorkerThreads::stop() {
 
 void WorkerThreads::add_counters(engine::CounterValues& totals) const {
   for (const auto& seat : seats_) seat->counters.add_to(totals);
+}
+
+Latencies WorkerThreads::floor_latencies() const {
+  Latencies totals;
+  for (const auto& seat : seats_) seat->floor_latency.add_to(totals);
+  return totals;
 }
 
 }  // namespace tocsin::drivers

@@ -9,6 +9,7 @@
 #include <thread>
 #include <vector>
 
+#include "drivers/floor_latency.h"
 #include "drivers/loop.h"
 
 namespace tocsin::drivers {
@@ -26,10 +27,12 @@ class WorkerThreads {
   absl::Status start(std::span<const unsigned> cpus, const MakeLoop& make_loop);
 
   void add_counters(engine::CounterValues& totals) const;
+  Latencies floor_latencies() const;
 
  private:
   struct Seat {
     Counters counters;
+    FloorLatency floor_latency;
     // Shared with the fabric, which may ring it after the worker has gone.
     std::shared_ptr<Doorbell> doorbell = std::make_shared<Doorbell>();
     std::thread thread;

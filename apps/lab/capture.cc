@@ -116,10 +116,31 @@ absl::Status name_formats(Capture& capture, const std::vector<std::string>& rtpm
   return control::check_formats("its stream", capture.formats);
 }
 
+// The 1 kHz sequence of G.711 table 5, in A-law.
+Capture tone() {
+  constexpr std::array<std::uint8_t, 8> kCycle{0x34, 0x21, 0x21, 0x34, 0xb4, 0xa1, 0xa1, 0xb4};
+  constexpr std::uint8_t kPcma = 8;
+  constexpr std::uint32_t kSamples = 160;
+  Capture capture;
+  *capture.formats.Add() = guess_format(kPcma, kSamples);
+  for (std::uint32_t number = 0; number < 50; ++number) {
+    Datagram& packet = capture.packets.emplace_back(Datagram{0x80, kPcma});
+    packet.resize(wire::kRtpHeaderSize);
+    wire::store16(&packet[2], number);
+    wire::store32(&packet[4], number * kSamples);
+    wire::store32(&packet[8], 1);
+    while (packet.size() < wire::kRtpHeaderSize + kSamples)
+      packet.insert(packet.end(), kCycle.begin(), kCycle.end());
+    capture.times.emplace_back(std::chrono::milliseconds(20 * number));
+  }
+  return capture;
+}
+
 }  // namespace
 
 absl::StatusOr<Capture> read_capture(const std::string& path,
                                      const std::vector<std::string>& rtpmaps) {
+  if (path == "tone") return tone();
   std::array<char, PCAP_ERRBUF_SIZE> error{};
   const std::unique_ptr<pcap_t, void (*)(pcap_t*)> file(
       pcap_open_offline(path.c_str(), error.data()), pcap_close);

@@ -16,7 +16,8 @@ struct Capture {
 };
 
 // Takes the UDP flow with the most RTP packets. A capture has no SDP, so each payload type's format
-// is as `rtpmaps` say ("96=H264/90000;packetization-mode=1"), or else static, or else a guess.
+// is as `rtpmaps` say ("96=H264/90000;packetization-mode=1"), or else static, or else a guess. The
+// path "tone" stands for a second of one.
 absl::StatusOr<Capture> read_capture(const std::string& path,
                                      const std::vector<std::string>& rtpmaps);
 

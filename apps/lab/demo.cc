@@ -1,4 +1,5 @@
-// `tocsin-lab demo`, and its first story: one call, in which handsets walk into and out of MBMS coverage.
+// `tocsin-lab demo`, and its first story: one call, in which handsets walk into and out of MBMS
+// coverage.
 #include "apps/lab/stage.h"
 #include "apps/lab/trials.h"
 
@@ -10,12 +11,15 @@ using std::chrono::milliseconds;
 constexpr std::uint32_t kArea = 1;
 
 // The radio network tells handsets of a suspension before it begins (TS 23.280 10.7.3.8).
-absl::Status suspend_and_resume(Site& site, Field& field, Stage& stage, const Report& report, const std::string& tmgi) {
+absl::Status suspend_and_resume(Site& site, Field& field, Stage& stage, const Report& report,
+                                const std::string& tmgi) {
   const auto reports = [&](const auto& handset) { return handset->reports_on(tmgi); };
-  TRY(field.run_until("a suspension reporter", [&] { return std::ranges::any_of(field.handsets(), reports); }));
+  TRY(field.run_until("a suspension reporter",
+                      [&] { return std::ranges::any_of(field.handsets(), reports); }));
   const Handset& reporter = **std::ranges::find_if(field.handsets(), reports);
   TRY(reporter.report_suspension(tmgi, true));
-  report.tell(fmt::format("the radio network suspends the bearer, and {} reports it", short_name(reporter.user())));
+  report.tell(fmt::format("the radio network suspends the bearer, and {} reports it",
+                          short_name(reporter.user())));
   TRY(stage.watch_paths(Handset::kFade));
   TRY(site.tell_bmsc("suspend " + tmgi));
   TRY(stage.watch_paths(milliseconds(500)));
@@ -27,7 +31,9 @@ absl::Status suspend_and_resume(Site& site, Field& field, Stage& stage, const Re
 
 absl::Status play_coverage(const text::Values& values) {
   TRY_VALUE(site, start_site(values, true));
-  TRY_VALUE(gathered, Field::gather(site->api(), {"ann", "bob", "cat", "dan", "eve", "fay", "gus", "hal"}, {.group = kGroup, .address = site->client_address()}));
+  TRY_VALUE(gathered,
+            Field::gather(site->api(), {"ann", "bob", "cat", "dan", "eve", "fay", "gus", "hal"},
+                          {.group = kGroup, .address = site->client_address()}));
   Field& field = *gathered;
   const Report report(values.has("--json"));
   Stage stage({&site->api()}, field, report);
@@ -36,7 +42,8 @@ absl::Status play_coverage(const text::Values& values) {
   TRY_VALUE(tmgi, field.await_bearer("area-1"));
   report.tell(fmt::format("the BM-SC grants a bearer for area {}, with the TMGI {}", kArea, tmgi));
   TRY(field.start_call(field[0]));
-  report.tell(fmt::format("ann calls {}, and {} handsets connect", kGroup, field.handsets().size()));
+  report.tell(
+      fmt::format("ann calls {}, and {} handsets connect", kGroup, field.handsets().size()));
   TRY(stage.take_floor(field[0]));
   TRY(field.run_for(milliseconds(500)));
   TRY(stage.walk(1, 7, {kArea}, "into coverage"));
@@ -60,14 +67,20 @@ absl::Status run_demo(const text::Values& values) {
   if (scenario == "coverage") return play_coverage(values);
   if (scenario == "incident") return play_incident(values);
   if (scenario == "multi-server") return play_multi_server(values);
-  return control::invalid("--scenario is {}, and not coverage, incident or multi-server", control::excerpt(scenario));
+  return control::invalid("--scenario is {}, and not coverage, incident or multi-server",
+                          control::excerpt(scenario));
 }
 
 }  // namespace
 
 text::Command demo_command() {
-  return {"demo", "Play a call on real servers, and count what the handsets lose",
-          {{"--scenario", "coverage (the default), incident or multi-server"}, kDriverParameter, kWorkersParameter, kJsonParameter}, run_demo};
+  return {"demo",
+          "Play a call on real servers, and count what the handsets lose",
+          {{"--scenario", "coverage (the default), incident or multi-server"},
+           kDriverParameter,
+           kWorkersParameter,
+           kJsonParameter},
+          run_demo};
 }
 
 }  // namespace tocsin::lab

@@ -19,9 +19,12 @@ absl::Status regroup_teams(const api::Client& api, Field& field, const Report& r
   request.set_group_id(kIncident);
   for (const char* team : {kGroup, kRescue}) request.add_constituent_group_ids(team);
   TRY(api.call(request));
-  report.tell(fmt::format("the dispatcher regroups them into {}, and their calls merge", kIncident));
+  report.tell(
+      fmt::format("the dispatcher regroups them into {}, and their calls merge", kIncident));
   return field.run_until("the regroup at every handset", [&] {
-    return std::ranges::all_of(field.handsets(), [](const auto& handset) { return handset->called_group() == kIncident && handset->in_call(); });
+    return std::ranges::all_of(field.handsets(), [](const auto& handset) {
+      return handset->called_group() == kIncident && handset->in_call();
+    });
   });
 }
 
@@ -44,11 +47,13 @@ absl::Status take_command(const api::Client& api, const Handset& handset) {
 absl::Status call_for_help(Field& field, const Report& report, Handset& talker, Handset& caller) {
   TRY(caller.raise_alert());
   report.tell(short_name(caller.user()) + " raises an emergency alert");
-  TRY(field.run_until("acknowledgements", [&] { return caller.acknowledgements() == field.handsets().size() - 1; }));
+  TRY(field.run_until("acknowledgements",
+                      [&] { return caller.acknowledgements() == field.handsets().size() - 1; }));
   report.tell(fmt::format("{} handsets acknowledge it", caller.acknowledgements()));
   TRY(caller.start_call(true));
   TRY(field.run_until("Floor Revoke", [&] { return !talker.has_floor(); }));
-  report.tell(fmt::format("the call is an emergency call now, and {} is pre-empted", short_name(talker.user())));
+  report.tell(fmt::format("the call is an emergency call now, and {} is pre-empted",
+                          short_name(talker.user())));
   TRY(field.stop_talking(caller.user()));
   TRY(field.run_until("Floor Granted", [&] { return caller.has_floor(); }));
   field.start_talking(caller);
@@ -64,8 +69,10 @@ absl::Status play_incident(const text::Values& values) {
   TRY_VALUE(site, Site::start(options));
   const api::Client& api = site->api();
   Field field(api);
-  TRY(field.enlist(api, {"ann", "bob", "cat", "dan"}, {.group = kGroup, .address = site->client_address()}));
-  TRY(field.enlist(api, {"eve", "fay", "gus", "hal"}, {.group = kRescue, .address = site->client_address()}));
+  TRY(field.enlist(api, {"ann", "bob", "cat", "dan"},
+                   {.group = kGroup, .address = site->client_address()}));
+  TRY(field.enlist(api, {"eve", "fay", "gus", "hal"},
+                   {.group = kRescue, .address = site->client_address()}));
   const Report report(values.has("--json"));
   Stage stage({&api}, field, report);
   TRY(regroup_teams(api, field, report));

@@ -20,10 +20,14 @@ struct Part {
 // On one machine, Unix sockets stand in for mutual TLS.
 absl::Status start_part(Part& self, const std::vector<const Part*>& peers) {
   std::ostringstream tables;
-  tables << "[mbms]\ndynamic_threshold = 3\ndynamic_hold_seconds = 1\n[peering]\nserver_id = \"sip:" << self.name << ".example.org\"\nroles = " << self.roles << '\n';
+  tables << "[mbms]\ndynamic_threshold = 3\ndynamic_hold_seconds = 1\n[peering]\nserver_id = \"sip:"
+         << self.name << ".example.org\"\nroles = " << self.roles << '\n';
   for (const Part* peer : peers) {
-    tables << "[[peering.peer]]\nserver_id = \"sip:" << peer->name << ".example.org\"\napi = " << std::quoted(peer->site->api_address())
-           << "\nmedia = " << std::quoted(peer->site->media().to_string()) << "\nfloor = " << std::quoted(peer->site->floor().to_string()) << "\nowns = " << peer->owns << '\n';
+    tables << "[[peering.peer]]\nserver_id = \"sip:" << peer->name
+           << ".example.org\"\napi = " << std::quoted(peer->site->api_address())
+           << "\nmedia = " << std::quoted(peer->site->media().to_string())
+           << "\nfloor = " << std::quoted(peer->site->floor().to_string())
+           << "\nowns = " << peer->owns << '\n';
   }
   self.site->configure(tables.str());
   return self.site->start_server();
@@ -32,7 +36,9 @@ absl::Status start_part(Part& self, const std::vector<const Part*>& peers) {
 absl::Status await_links(Field& field, const api::Client& api) {
   return field.run_until("the links between the servers", [&] {
     v1::ServerStatus status;
-    return api.call(v1::GetStatusRequest(), status).ok() && std::all_of(status.peers().begin(), status.peers().end(), std::mem_fn(&v1::PeerStatus::up));
+    return api.call(v1::GetStatusRequest(), status).ok() &&
+           std::all_of(status.peers().begin(), status.peers().end(),
+                       std::mem_fn(&v1::PeerStatus::up));
   });
 }
 
@@ -53,7 +59,8 @@ absl::Status play_parts(const Report& report, Part& one, Part& two, Part& three)
   TRY(field.run_for(std::chrono::milliseconds(500)));
   TRY(stage.walk(2, 6, {1}, "into area 1"));
   TRY_VALUE(tmgi, field.await_bearer("dynamic-1", &three.site->api()));
-  report.tell("server 2 discovers no bearer there, and server 3 sets one up, with the TMGI " + tmgi);
+  report.tell("server 2 discovers no bearer there, and server 3 sets one up, with the TMGI " +
+              tmgi);
   TRY(stage.watch_until_on_bearers(4));
   TRY(field.stop_talking());
   report.tell("ann releases the floor");
@@ -63,7 +70,8 @@ absl::Status play_parts(const Report& report, Part& one, Part& two, Part& three)
   TRY(stage.watch_until_on_bearers(0));
   TRY(field.run_until("the bearer's release", [&] {
     v1::ServerStatus status;
-    return three.site->api().call(v1::GetStatusRequest(), status).ok() && status.bearer_count() == 0;
+    return three.site->api().call(v1::GetStatusRequest(), status).ok() &&
+           status.bearer_count() == 0;
   }));
   report.tell("server 3 releases the idle bearer");
   TRY(field.stop_talking());
@@ -77,11 +85,16 @@ absl::Status play_multi_server(const text::Values& values) {
   TRY_VALUE(options, site_options(values, false));
   options.configuration.clear();
   TRY_VALUE(controlling, Site::prepare(options));
-  const SiteOptions others{.driver = options.driver == "dpdk" ? "uring" : options.driver, .address = controlling->client_address().to_string()};
+  const SiteOptions others{.driver = options.driver == "dpdk" ? "uring" : options.driver,
+                           .address = controlling->client_address().to_string()};
   TRY_VALUE(participating, Site::prepare(others));
-  TRY_VALUE(bearer, Site::prepare({.driver = others.driver, .address = others.address, .bmsc = true}));
-  Part one{"one", R"(["participating"])", R"(["sip:bob@*", "sip:cat@*", "sip:dan@*", "sip:eve@*", "sip:fay@*"])", std::move(participating)};
-  Part two{"two", R"(["participating", "controlling"])", R"(["sip:ann@*", "sip:fire@*"])", std::move(controlling)};
+  TRY_VALUE(bearer,
+            Site::prepare({.driver = others.driver, .address = others.address, .bmsc = true}));
+  Part one{"one", R"(["participating"])",
+           R"(["sip:bob@*", "sip:cat@*", "sip:dan@*", "sip:eve@*", "sip:fay@*"])",
+           std::move(participating)};
+  Part two{"two", R"(["participating", "controlling"])", R"(["sip:ann@*", "sip:fire@*"])",
+           std::move(controlling)};
   Part three{"three", R"(["bearer"])", "[]", std::move(bearer)};
   TRY(start_part(one, {&two}));
   TRY(start_part(two, {&one, &three}));

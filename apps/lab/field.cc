@@ -31,7 +31,8 @@ absl::StatusOr<std::unique_ptr<Field>> Field::gather(const api::Client& api,
   return field;
 }
 
-absl::Status Field::enlist(const api::Client& api, const std::vector<std::string>& names, HandsetOptions options, const api::Client* host) {
+absl::Status Field::enlist(const api::Client& api, const std::vector<std::string>& names,
+                           HandsetOptions options, const api::Client* host) {
   v1::CreateGroupRequest group;
   group.mutable_group()->set_group_id(options.group);
   for (v1::CallConfiguration* calls :
@@ -40,7 +41,8 @@ absl::Status Field::enlist(const api::Client& api, const std::vector<std::string
   }
   for (const std::string& name : names) {
     v1::CreateUserRequest user;
-    user.mutable_user()->set_user_id("sip:" + name + "@example.org");
+    user.mutable_user()->set_user_id("sip:" + name +
+                                     (control::contains(name, '@') ? "" : "@example.org"));
     TRY(api.call(user));
     group.add_members()->set_user_id(user.user().user_id());
   }
@@ -96,8 +98,9 @@ absl::StatusOr<std::string> Field::await_bearer(const std::string& name, const a
   v1::GetBearerRequest request;
   request.set_bearer(name);
   v1::Bearer bearer;
-  TRY(run_until("bearer " + name,
-                [&] { return (owner == nullptr ? api_ : *owner).call(request, bearer).ok() && !bearer.tmgi().empty(); }));
+  TRY(run_until("bearer " + name, [&] {
+    return (owner == nullptr ? api_ : *owner).call(request, bearer).ok() && !bearer.tmgi().empty();
+  }));
   return bearer.tmgi();
 }
 
@@ -140,7 +143,9 @@ absl::Status Field::stop_talking(const std::string& successor) {
   TRY(count());
   talker_->send(wire::FloorType::kRelease);
   return run_until("the floor's release", [&] {
-    return std::ranges::all_of(handsets_, [&](const auto& handset) { return handset->talker() == successor || handset->user() == successor; });
+    return std::ranges::all_of(handsets_, [&](const auto& handset) {
+      return handset->talker() == successor || handset->user() == successor;
+    });
   });
 }
 

@@ -35,8 +35,10 @@ class Field {
 
   // For the events of handsets on another server.
   void watch(const api::Client& api);
-  // As `gather`, on any watched server. With a `host`, they join the group that it has already.
-  absl::Status enlist(const api::Client& api, const std::vector<std::string>& names, HandsetOptions options, const api::Client* host = nullptr);
+  // As `gather`, on any watched server. A name may have a domain of its own. With a `host`, they
+  // join the group that it has already.
+  absl::Status enlist(const api::Client& api, const std::vector<std::string>& names,
+                      HandsetOptions options, const api::Client* host = nullptr);
 
   Handset& add(std::unique_ptr<Handset> handset) {
     return *handsets_.emplace_back(std::move(handset));
@@ -49,13 +51,15 @@ class Field {
   absl::Status run_until(const std::string& what, const std::function<bool()>& condition,
                          Clock::duration patience = kPatience);
   // The bearer's TMGI, once it is up.
-  absl::StatusOr<std::string> await_bearer(const std::string& name, const api::Client* owner = nullptr);
+  absl::StatusOr<std::string> await_bearer(const std::string& name,
+                                           const api::Client* owner = nullptr);
   absl::Status start_call(Handset& initiator);
   // Asks until it is answered, and says whether the answer was Floor Granted.
   absl::StatusOr<bool> request_floor(Handset& handset);
 
   // The holder of the floor sends a voice frame every 20 ms from a thread of its own, until
-  // `stop_talking`, which also releases the floor, and waits until it is idle or `successor` has it.
+  // `stop_talking`, which also releases the floor, and waits until it is idle or `successor` has
+  // it.
   void start_talking(Handset& talker);
   absl::Status stop_talking(const std::string& successor = {});
 

@@ -189,7 +189,8 @@ absl::Status Handset::on_multicast(Tuned& tuned, Datagram datagram) {
   }
   const std::optional<wire::AppPacket> app = wire::parse_app_packet(datagram);
   const auto map = app ? wire::decode_subchannel_message(*app) : std::nullopt;
-  if (const auto reporting = app ? control::decode_reporting(*app) : std::nullopt) return report_location(locator_.configure(Clock::now(), *reporting));
+  if (const auto reporting = app ? control::decode_reporting(*app) : std::nullopt)
+    return report_location(locator_.configure(Clock::now(), *reporting));
   if (!map) on_control(datagram);
   if (!map || map->type != wire::SubchannelMessage::Type::kMap || map->group != called_group_)
     return absl::OkStatus();

@@ -50,7 +50,8 @@ class Handset {
   // Any thread may call it.
   void send_media(Bytes rtp) const { media_.send(server_media_, rtp); }
   // Reports its location, and which bearers it has gained or is losing.
-  absl::Status move_to(const std::set<std::uint32_t>& areas, const std::optional<v1::Position>& position = {});
+  absl::Status move_to(const std::set<std::uint32_t>& areas,
+                       const std::optional<v1::Position>& position = {});
   absl::Status report_suspension(const std::string& tmgi, bool suspended) const;
   // To its group. It acknowledges the alerts of others by itself.
   absl::Status raise_alert();

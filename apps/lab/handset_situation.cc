@@ -3,7 +3,8 @@
 
 namespace tocsin::lab {
 
-absl::Status Handset::move_to(const std::set<std::uint32_t>& areas, const std::optional<v1::Position>& position) {
+absl::Status Handset::move_to(const std::set<std::uint32_t>& areas,
+                              const std::optional<v1::Position>& position) {
   areas_ = areas;
   TRY(retune());
   v1::Location location;
@@ -34,17 +35,21 @@ absl::Status Handset::prepare_off_network() {
   v1::GetGroupRequest request;
   request.set_group_id(options_.group);
   TRY_VALUE(group, api_.ask<v1::Group>(request));
-  const std::optional<IpAddress> address = IpAddress::parse(group.off_network().multicast_address());
+  const std::optional<IpAddress> address =
+      IpAddress::parse(group.off_network().multicast_address());
   if (!address) return control::not_now("{} has no off_network configuration", options_.group);
   TRY_VALUE(socket, Udp::join({*address, OffNetworkAlerts::kPort}, options_.address));
-  sidelink_.emplace(Sidelink{{*address, OffNetworkAlerts::kPort}, std::move(socket), {user(), group}});
+  sidelink_.emplace(
+      Sidelink{{*address, OffNetworkAlerts::kPort}, std::move(socket), {user(), group}});
   return absl::OkStatus();
 }
 
 absl::Status Handset::on_situation(const v1::Event& event) {
-  if (event.has_location_reporting_configured()) return report_location(locator_.configure(Clock::now(), event.location_reporting_configured()));
+  if (event.has_location_reporting_configured())
+    return report_location(locator_.configure(Clock::now(), event.location_reporting_configured()));
   if (event.has_location_requested()) return report_location(locator_.requested(Clock::now()));
-  if (event.has_alert_acknowledged()) acknowledgements_ = event.alert_acknowledged().acknowledgement_count();
+  if (event.has_alert_acknowledged())
+    acknowledgements_ = event.alert_acknowledged().acknowledgement_count();
   if (event.has_alert_cancelled()) alerts_.erase(event.alert_cancelled().alert().user_id());
   if (event.has_regrouped()) called_group_ = event.regrouped().group_id();
   if (event.has_regroup_torn_down()) called_group_ = options_.group;
@@ -55,14 +60,17 @@ absl::Status Handset::on_situation(const v1::Event& event) {
   request.set_alerting_user_id(alert.user_id());
   request.set_group_id(alert.group_id());
   const absl::Status acknowledged = api_.call(request);
-  return absl::IsNotFound(acknowledged) ? absl::OkStatus() : acknowledged;  // it was cancelled meanwhile
+  return absl::IsNotFound(acknowledged) ? absl::OkStatus()
+                                        : acknowledged;  // it was cancelled meanwhile
 }
 
 absl::Status Handset::tick(Clock::time_point now) {
   if (sidelink_) {
-    while (const std::optional<Datagram> datagram = sidelink_->socket.receive()) sidelink_->alerts.receive(now, *datagram);
+    while (const std::optional<Datagram> datagram = sidelink_->socket.receive())
+      sidelink_->alerts.receive(now, *datagram);
     sidelink_->alerts.tick(now);
-    for (const Datagram& datagram : sidelink_->alerts.take_outgoing()) floor_.send(sidelink_->address, datagram);
+    for (const Datagram& datagram : sidelink_->alerts.take_outgoing())
+      floor_.send(sidelink_->address, datagram);
   }
   return report_location(locator_.tick(now));
 }

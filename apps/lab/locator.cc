@@ -11,14 +11,16 @@ namespace {
 // On a plane, which is close enough for the distances at which one reports.
 double meters_between(const v1::Position& one, const v1::Position& other) {
   constexpr double kMetersPerDegree = 111'195;
-  const double east = std::remainder(one.longitude() - other.longitude(), 360) * std::cos(one.latitude() * std::numbers::pi / 180);
+  const double east = std::remainder(one.longitude() - other.longitude(), 360) *
+                      std::cos(one.latitude() * std::numbers::pi / 180);
   return kMetersPerDegree * std::hypot(east, one.latitude() - other.latitude());
 }
 
 }  // namespace
 
 Locator::Report Locator::configure(Time now, const v1::LocationReporting& reporting) {
-  if (reporting_ && control::equal(*reporting_, reporting)) return std::nullopt;  // a bearer repeats it
+  if (reporting_ && control::equal(*reporting_, reporting))
+    return std::nullopt;  // a bearer repeats it
   reporting_ = reporting;
   pending_.reset();
   if (wants(v1::LOCATION_TRIGGER_CONFIGURATION)) pending_ = v1::LOCATION_TRIGGER_CONFIGURATION;
@@ -29,10 +31,14 @@ Locator::Report Locator::move_to(Time now, const v1::Location& location) {
   location_ = location;
   if (!reporting_) return report(now, v1::LOCATION_TRIGGER_UNSPECIFIED);
   const std::uint32_t distance = reporting_->distance_meters();
-  if (distance != 0 && location.has_position() && (!reported_.has_position() || meters_between(location.position(), reported_.position()) >= distance))
+  if (distance != 0 && location.has_position() &&
+      (!reported_.has_position() ||
+       meters_between(location.position(), reported_.position()) >= distance))
     pending_ = v1::LOCATION_TRIGGER_DISTANCE;
-  if (wants(v1::LOCATION_TRIGGER_CELL_CHANGE) && location.cell() != reported_.cell()) pending_ = v1::LOCATION_TRIGGER_CELL_CHANGE;
-  if (wants(v1::LOCATION_TRIGGER_SERVICE_AREA_CHANGE) && !std::ranges::equal(location.service_areas(), reported_.service_areas()))
+  if (wants(v1::LOCATION_TRIGGER_CELL_CHANGE) && location.cell() != reported_.cell())
+    pending_ = v1::LOCATION_TRIGGER_CELL_CHANGE;
+  if (wants(v1::LOCATION_TRIGGER_SERVICE_AREA_CHANGE) &&
+      !std::ranges::equal(location.service_areas(), reported_.service_areas()))
     pending_ = v1::LOCATION_TRIGGER_SERVICE_AREA_CHANGE;
   return tick(now);
 }
@@ -52,13 +58,20 @@ Locator::Report Locator::set_emergency(Time now, bool emergency) {
 
 Locator::Report Locator::tick(Time now) {
   if (!reporting_) return std::nullopt;
-  const auto has_passed = [&](std::uint32_t seconds) { return !reported_at_ || now - *reported_at_ >= std::chrono::seconds(seconds); };
-  if (!pending_ && reporting_->interval_seconds() != 0 && has_passed(reporting_->interval_seconds())) pending_ = v1::LOCATION_TRIGGER_INTERVAL;
-  if (!pending_ || !(emergency_ || has_passed(reporting_->min_interval_seconds()))) return std::nullopt;
+  const auto has_passed = [&](std::uint32_t seconds) {
+    return !reported_at_ || now - *reported_at_ >= std::chrono::seconds(seconds);
+  };
+  if (!pending_ && reporting_->interval_seconds() != 0 &&
+      has_passed(reporting_->interval_seconds()))
+    pending_ = v1::LOCATION_TRIGGER_INTERVAL;
+  if (!pending_ || !(emergency_ || has_passed(reporting_->min_interval_seconds())))
+    return std::nullopt;
   return report(now, *pending_);
 }
 
-bool Locator::wants(v1::LocationTrigger trigger) const { return reporting_ && control::contains(reporting_->triggers(), trigger); }
+bool Locator::wants(v1::LocationTrigger trigger) const {
+  return reporting_ && control::contains(reporting_->triggers(), trigger);
+}
 
 v1::ReportLocationRequest Locator::report(Time now, v1::LocationTrigger trigger) {
   using Reporting = v1::LocationReporting;

@@ -39,7 +39,9 @@ class OffNetworkAlerts {
   enum class Type : std::uint8_t { kAlert, kAlertResponse, kCancel, kCancelResponse };
 
   wire::AppMessage begin(Type type, const std::string& alerting_user) const;
-  void send(const wire::AppMessage& message) { outgoing_.emplace_back(message.bytes().begin(), message.bytes().end()); }
+  void send(const wire::AppMessage& message) {
+    outgoing_.emplace_back(message.bytes().begin(), message.bytes().end());
+  }
 
   std::string user_;
   std::string group_;

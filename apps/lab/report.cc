@@ -28,7 +28,8 @@ void Report::tell(const std::string& line) const {
                                   << std::endl;
 }
 
-absl::Status Report::conclude(const std::vector<const api::Client*>& servers, Field& field, bool by_handset) const {
+absl::Status Report::conclude(const std::vector<const api::Client*>& servers, Field& field,
+                              bool by_handset) const {
   TRY_VALUE(receptions, field.count());
   v1::ServerStatus status;  // the first one's
   std::uint64_t unicast = 0;

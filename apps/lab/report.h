@@ -12,7 +12,8 @@ class Report {
 
   void tell(const std::string& line) const;
   // Prints what each path carried. An error if any packet was lost, altered or misdelivered.
-  absl::Status conclude(const std::vector<const api::Client*>& servers, Field& field, bool by_handset) const;
+  absl::Status conclude(const std::vector<const api::Client*>& servers, Field& field,
+                        bool by_handset) const;
 
  private:
   bool json_;

@@ -68,12 +68,14 @@ absl::StatusOr<std::unique_ptr<Site>> Site::prepare(const SiteOptions& options) 
     tables += fmt::format("[[mb2c.bmsc]]\nname = \"bmsc\"\nendpoint = \"{}\"\n", endpoint);
   }
   std::ofstream(site->folder_ / "tocsind.toml")
-      << tables << options.configuration << "[api]\nlisten = " << std::quoted(site->api_address())
-      << '\n';
+      << tables << options.configuration << "[monitor]\nlisten = " << std::quoted(options.monitor)
+      << "\n[api]\nlisten = " << std::quoted(site->api_address()) << '\n';
   return site;
 }
 
-void Site::configure(const std::string& tables) const { std::ofstream(folder_ / "tocsind.toml", std::ios::app) << tables; }
+void Site::configure(const std::string& tables) const {
+  std::ofstream(folder_ / "tocsind.toml", std::ios::app) << tables;
+}
 
 // Nothing of theirs is worth an orderly end.
 Site::~Site() {

@@ -16,6 +16,7 @@ struct SiteOptions {
   bool ipv6 = false;                  // the server is at ::1 too
   bool bmsc = false;
   std::string configuration;  // more tables for the server's file
+  std::string monitor;        // its address; by default there is none
 };
 
 class Site {

@@ -10,7 +10,8 @@ absl::Status Stage::take_floor(Handset& handset) {
   return show_paths();
 }
 
-absl::Status Stage::walk(std::size_t first, std::size_t end, const std::set<std::uint32_t>& areas, const std::string& where) {
+absl::Status Stage::walk(std::size_t first, std::size_t end, const std::set<std::uint32_t>& areas,
+                         const std::string& where) {
   std::string names;
   for (std::size_t i = first; i < end; ++i) {
     TRY(field_[i].move_to(areas));
@@ -29,8 +30,11 @@ absl::Status Stage::watch_paths(Clock::duration span) {
 }
 
 absl::Status Stage::watch_until_on_bearers(int count) {
-  for (const Clock::time_point end = Clock::now() + Field::kPatience; counts_[v1::PATH_MULTICAST] != count;) {
-    if (Clock::now() > end) return absl::DeadlineExceededError(fmt::format("gave up waiting for {} handsets on a bearer", count));
+  for (const Clock::time_point end = Clock::now() + Field::kPatience;
+       counts_[v1::PATH_MULTICAST] != count;) {
+    if (Clock::now() > end)
+      return absl::DeadlineExceededError(
+          fmt::format("gave up waiting for {} handsets on a bearer", count));
     TRY(watch_paths(std::chrono::milliseconds(1)));
   }
   return absl::OkStatus();
@@ -48,7 +52,9 @@ absl::Status Stage::show_paths() {
     }
   }
   if (std::exchange(counts_, counts) == counts) return absl::OkStatus();
-  report_.tell(fmt::format("    {} on unicast, {} on both, {} on the bearer", counts[v1::PATH_UNICAST], counts[v1::PATH_SWITCHING], counts[v1::PATH_MULTICAST]));
+  report_.tell(fmt::format("    {} on unicast, {} on both, {} on the bearer",
+                           counts[v1::PATH_UNICAST], counts[v1::PATH_SWITCHING],
+                           counts[v1::PATH_MULTICAST]));
   return absl::OkStatus();
 }
 

@@ -13,7 +13,9 @@ namespace {
 // Longer silences are cut short, or the floor would go idle on T1.
 constexpr std::chrono::microseconds kLongestSilence = std::chrono::seconds(1);
 
-const text::Parameter kFileParameter{"file", "A pcap or pcapng file", text::Arity::kRequired};
+const text::Parameter kFileParameter{
+    "file", "A pcap or pcapng file, or the word tone for a second of G.711",
+    text::Arity::kRequired};
 const text::Parameter kFormatParameter{
     "--format", "What a payload type is, such as 96=H264/90000; by default a guess",
     text::Arity::kMany};

@@ -13,9 +13,9 @@ absl::StatusOr<SiteOptions> site_options(const text::Values& values, bool bmsc) 
                             control::excerpt(driver));
   }
   return SiteOptions{.driver = driver,
-                      .workers = workers,
-                      .bmsc = bmsc,
-                      .configuration = "[mbms]\ndynamic_threshold = 0\n"};
+                     .workers = workers,
+                     .bmsc = bmsc,
+                     .configuration = "[mbms]\ndynamic_threshold = 0\n"};
 }
 
 absl::StatusOr<std::unique_ptr<Site>> start_site(const text::Values& values, bool bmsc) {

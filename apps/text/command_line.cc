@@ -3,6 +3,7 @@
 #include <CLI/CLI.hpp>
 #include <absl/strings/numbers.h>
 
+#include "apps/text/manuals.h"
 #include "control/runtime/errors.h"
 
 namespace tocsin::text {
@@ -48,6 +49,10 @@ int run_program(const std::string& name, const Command& program,
                 const std::vector<Command>& commands, int argc, char** argv) {
   CLI::App root(program.help, name);
   root.fallthrough()->set_version_flag("--version", name + " " TOCSIN_VERSION);
+  const CLI::Option* manual =
+      root.add_flag("--manual-page")->description("Print the manual page, in roff");
+  const CLI::Option* completion =
+      root.add_flag("--bash-completion")->description("Print a completion script for bash");
   add_parameters(root, program);
   std::map<std::string, CLI::App*> apps{{"", &root}};
   for (const Command& command : commands) {
@@ -61,6 +66,11 @@ int run_program(const std::string& name, const Command& program,
     root.parse(argc, argv);
   } catch (const CLI::ParseError& error) {
     return root.exit(error) == 0 ? 0 : 2;
+  }
+
+  if (*manual || *completion) {
+    std::cout << (*manual ? manual_page : bash_completion)(name, program, commands);
+    return 0;
   }
 
   const Command* chosen = &program;

@@ -8,7 +8,6 @@
 #include <google/protobuf/util/time_util.h>
 
 #include <algorithm>
-
 #include <numeric>
 
 #include "control/runtime/errors.h"
@@ -91,14 +90,18 @@ std::size_t distance(std::string_view one, std::string_view other) {
   for (const char letter : one) {
     std::size_t diagonal = row[0]++;
     for (std::size_t i = 1; i < row.size(); ++i)
-      diagonal = std::exchange(row[i], std::min({row[i] + 1, row[i - 1] + 1, diagonal + (absl::ascii_tolower(letter) != other[i - 1])}));
+      diagonal = std::exchange(
+          row[i], std::min({row[i] + 1, row[i - 1] + 1,
+                            diagonal + (absl::ascii_tolower(letter) != other[i - 1])}));
   }
   return row.back();
 }
 
 }  // namespace
 
-bool is_timestamp(const Field& field) { return field.message_type() == google::protobuf::Timestamp::descriptor(); }
+bool is_timestamp(const Field& field) {
+  return field.message_type() == google::protobuf::Timestamp::descriptor();
+}
 
 absl::StatusOr<const Field*> field_named(const google::protobuf::Descriptor& type,
                                          std::string_view name) {
@@ -107,7 +110,9 @@ absl::StatusOr<const Field*> field_named(const google::protobuf::Descriptor& typ
     return field;
   std::vector<std::string> names;
   for (int i = 0; i < type.field_count(); ++i) names.push_back(type.field(i)->name());
-  const auto distance_to = [name = name.substr(0, 64)](const std::string& known) { return distance(name, known); };
+  const auto distance_to = [name = name.substr(0, 64)](const std::string& known) {
+    return distance(name, known);
+  };
   const auto nearest = std::ranges::min_element(names, {}, distance_to);
   if (nearest != names.end() && 2 * distance_to(*nearest) <= std::max(nearest->size(), name.size()))
     return invalid("{} is unknown here; did you mean {}?", excerpt(name), *nearest);
@@ -140,7 +145,8 @@ absl::Status put_value(Message& message, const Field& field, const std::string& 
       return put(message, field, enum_number(*field.enum_type(), text), &Reflection::SetEnumValue,
                  &Reflection::AddEnumValue);
     default:
-      return is_timestamp(field) ? put_time(message, field, text) : invalid("it has fields of its own, and takes no value");
+      return is_timestamp(field) ? put_time(message, field, text)
+                                 : invalid("it has fields of its own, and takes no value");
   }
 }
 

@@ -89,7 +89,9 @@ void with_value(const Message& message, const Field& field, int index, Add add) 
   const bool one = !field.is_repeated();
   switch (field.cpp_type()) {
     case Field::CPPTYPE_MESSAGE:
-      if (is_timestamp(field)) return add(google::protobuf::util::TimeUtil::ToString(static_cast<const google::protobuf::Timestamp&>(get.GetMessage(message, &field))));
+      if (is_timestamp(field))
+        return add(google::protobuf::util::TimeUtil::ToString(
+            static_cast<const google::protobuf::Timestamp&>(get.GetMessage(message, &field))));
       return add(table_of(one ? get.GetMessage(message, &field)
                               : get.GetRepeatedMessage(message, &field, index)));
     case Field::CPPTYPE_STRING:

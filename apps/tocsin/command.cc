@@ -29,7 +29,8 @@ absl::Status put_key(Message& request, const std::string& field, const std::stri
   TRY_VALUE(key, text::read_key_file(path));
   TRY(text::put_path(request, field + ".master_key", absl::BytesToHexString(key.master_key())));
   TRY(text::put_path(request, field + ".master_salt", absl::BytesToHexString(key.master_salt())));
-  return key.has_mki() ? text::put_path(request, field + ".mki", std::to_string(key.mki())) : absl::OkStatus();
+  return key.has_mki() ? text::put_path(request, field + ".mki", std::to_string(key.mki()))
+                       : absl::OkStatus();
 }
 
 absl::StatusOr<std::string> call_number(const api::Client& api, const std::string& given) {
@@ -156,7 +157,9 @@ Argument user_argument(const std::string& field) { return {"user", field, "The u
 
 Argument client_argument() { return {"--client", "client_id", "Which of the user's clients"}; }
 
-Argument as_argument() { return {"--as", "user_id", "The user who does it; by default an administrator"}; }
+Argument as_argument() {
+  return {"--as", "user_id", "The user who does it; by default an administrator"};
+}
 
 Argument service_argument() { return {"--service", "service", "mcptt, mcvideo or mcdata"}; }
 

@@ -91,5 +91,7 @@ Commands alert_commands();
 Commands alias_commands();
 Commands diagnosis_commands();
 Commands server_commands();
+Command doctor_command();
+Command top_command();
 
 }  // namespace tocsin::cli

@@ -8,8 +8,10 @@ int main(int argc, char** argv) {
       .parameters = tocsin::text::connection_parameters()};
   program.parameters.push_back({"--json", "Print the response as JSON", Arity::kFlag});
   std::vector<tocsin::text::Command> commands;
-  for (const Commands& area : {server_commands(), people_commands(), media_commands(),
-                               mbms_commands(), location_commands(), alert_commands(), alias_commands(), diagnosis_commands(), provisioning_commands()}) {
+  for (const Commands& area :
+       {server_commands(), people_commands(), media_commands(), mbms_commands(),
+        location_commands(), alert_commands(), alias_commands(), diagnosis_commands(),
+        Commands{top_command(), doctor_command()}, provisioning_commands()}) {
     for (const Command& command : area) commands.push_back(compile(command));
   }
   return tocsin::text::run_program("tocsin", program, commands, argc, argv);

@@ -18,8 +18,6 @@ using text::Field;
 using text::is_timestamp;
 using Lines = std::vector<std::string>;
 
-
-
 const Message& inner_of(const Message& message, const Field& field, int index) {
   const google::protobuf::Reflection& get = *message.GetReflection();
   return index < 0 ? get.GetMessage(message, &field)
@@ -138,8 +136,9 @@ std::string line_of(const Message& message) {
   return absl::StrJoin(parts, " ");
 }
 
-std::string table_of(const Message& response, const std::vector<Column>& columns) {
-  const Field& list = *response.GetDescriptor()->field(0);
+std::string table_of(const Message& response, const std::vector<Column>& columns,
+                     const Field* field) {
+  const Field& list = field == nullptr ? *response.GetDescriptor()->field(0) : *field;
   std::vector<Lines> rows(1);
   for (const Column& column : columns) rows[0].push_back(column.heading);
   for (const int index : indexes_of(response, list)) {

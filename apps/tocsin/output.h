@@ -23,7 +23,8 @@ struct Column {
   std::string path;  // within one row's message
 };
 
-// A row for each element of the response's first field.
-std::string table_of(const Message& response, const std::vector<Column>& columns);
+// A row for each element of a list, by default the response's first field.
+std::string table_of(const Message& response, const std::vector<Column>& columns,
+                     const text::Field* field = nullptr);
 
 }  // namespace tocsin::cli

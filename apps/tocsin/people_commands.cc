@@ -169,7 +169,8 @@ absl::Status update_group(Invocation& run) {
   v1::UpdateGroupRequest request;
   *request.mutable_group() = group;
   TRY(run.fill(request));
-  request.mutable_group()->set_group_id(group.group_id());  // it may have been named by a contact URI
+  request.mutable_group()->set_group_id(
+      group.group_id());  // it may have been named by a contact URI
   TRY(choose_services(run, *request.mutable_group()));
   return run.send(request);
 }

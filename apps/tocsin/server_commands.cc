@@ -17,6 +17,7 @@ absl::Status show_status(Invocation& run) {
   for (auto counter = counters.begin(); counter != counters.end();) {
     counter = counter->second == 0 && !run.json() ? counters.erase(counter) : std::next(counter);
   }
+  if (!run.json()) status.clear_floor_latency();
   run.print(status);
   return absl::OkStatus();
 }
@@ -72,8 +73,19 @@ Commands server_commands() {
        {},
        watch},
       {"node", "The processes of a cluster"},
-      {"node list", "List them", &v1::ListNodesRequest::default_instance(), {}, {{"NODE", "node_name"}, {"SERVER", "server_id"}, {"API", "api_address"}, {"ACTIVE", "active"}, {"EPOCH", "epoch"}}},
-      {"node drain", "Hand a server over to its standby", &v1::DrainNodeRequest::default_instance(), {{"server", "server_id", "Its ID; by default the one that is asked", Arity::kOptional}}},
+      {"node list",
+       "List them",
+       &v1::ListNodesRequest::default_instance(),
+       {},
+       {{"NODE", "node_name"},
+        {"SERVER", "server_id"},
+        {"API", "api_address"},
+        {"ACTIVE", "active"},
+        {"EPOCH", "epoch"}}},
+      {"node drain",
+       "Hand a server over to its standby",
+       &v1::DrainNodeRequest::default_instance(),
+       {{"server", "server_id", "Its ID; by default the one that is asked", Arity::kOptional}}},
       {"rpc",
        "Make any request of the API",
        nullptr,

@@ -100,9 +100,11 @@ absl::StatusOr<Access> access_of(const configuration::File& file, const text::Pl
 
   auth::AuthOptions options;
   TRY(places.blame("auth", read_auth(file.auth(), options)));
+  options.cluster = file.cluster().certificate_name();
   for (const configuration::Peer& peer : file.peering().peer()) {
     const absl::StatusOr<control::UserId> id = control::UserId::parse({}, peer.server_id());
-    if (id.ok() && !peer.certificate_name().empty()) options.peers.emplace(peer.certificate_name(), *id);
+    if (id.ok() && !peer.certificate_name().empty())
+      options.peers.emplace(peer.certificate_name(), *id);
   }
   if (server.client_ca.empty() &&
       options.administrators.size() + options.front_ends.size() + options.peers.size() != 0) {

@@ -1,14 +1,13 @@
 #include "apps/tocsind/daemon.h"
 
-#include <spdlog/sinks/stdout_sinks.h>
 #include <spdlog/spdlog.h>
 #include <sys/stat.h>
+#include <systemd/sd-daemon.h>
 
 #include <csignal>
-#include <thread>
 
-#include "apps/tocsind/options.h"
-#include "control/api/peer_clients.h"
+#include "apps/tocsind/membership.h"
+#include "apps/tocsind/server.h"
 #include "control/runtime/event_loop.h"
 #include "control/store/sqlite_backup.h"
 #include "control/store/sqlite_store.h"
@@ -16,120 +15,300 @@
 namespace tocsin::daemon {
 namespace {
 
-absl::StatusOr<Options> read_options(const Invocation& invocation) {
-  configuration::File file;
-  text::Places places;
-  if (!invocation.configuration_file.empty()) {
-    TRY_VALUE(read, text::read_toml(invocation.configuration_file, file));
-    places = std::move(read);
+constexpr Duration kMaxMonitorWait = std::chrono::seconds(2);
+constexpr Duration kMaxRestoreWait = std::chrono::seconds(15);
+
+void describe_latencies(const drivers::Latencies& latencies, v1::Histogram& histogram) {
+  for (std::size_t i = 0; i < latencies.counts.size(); ++i) {
+    histogram.set_count(histogram.count() + latencies.counts[i]);
+    if (i == drivers::kLatencyLimitsInMicroseconds.size()) break;
+    v1::Histogram::Bucket& bucket = *histogram.add_buckets();
+    bucket.set_max_seconds(drivers::kLatencyLimitsInMicroseconds[i] / 1e6);
+    bucket.set_count(histogram.count());
   }
-  for (const auto& [key, values] : invocation.overrides) {
-    text::clear_path(file, key);
-    places.forget(key);
-    for (const std::string& value : values) TRY(control::at(key, text::put_path(file, key, value)));
-  }
-  TRY_VALUE(options, options_of(file, places));
-  options.core.sessions.drop_stale = invocation.drop_stale_sessions;
-  return options;
+  histogram.set_sum_seconds(std::chrono::duration<double>(latencies.sum).count());
+}
+
+absl::Status restore_into_etcd(const Options& options, const std::string& backup) {
+  control::EventLoop loop;
+  absl::Status outcome = control::not_now(
+      "etcd does not answer, or a running process holds this server: stop its processes first");
+  Membership membership(options, loop,
+                        {[&](const etcd::Tenancy& tenancy) {
+                           outcome = membership.restore_backup(tenancy, backup);
+                           loop.stop();
+                         },
+                         [&](const absl::Status& why) {
+                           outcome = why;
+                           loop.stop();
+                         }});
+  loop.schedule(kMaxRestoreWait, [&] { loop.stop(); });
+  membership.stand_by();
+  loop.run();
+  return outcome;
 }
 
 class Daemon {
  public:
-  explicit Daemon(Options options) : options_(std::move(options)), fabric_(options_.workers) {}
+  Daemon(const Invocation& invocation, Options options)
+      : invocation_(invocation), options_(std::move(options)), fabric_(options_.workers) {}
 
   absl::Status run() {
-    TRY_VALUE(store, control::open_sqlite_store(options_.state, loop_));
-    control::Journal journal(*store, loop_);
-    TRY_VALUE(supply, control::mb2c::open_bearer_supply(options_.mb2c, loop_, journal));
-    const api::ServerOptions& tls = options_.access.server;
-    api::PeerClients peers(loop_, {.insecure = tls.certificate.empty(), .ca = tls.client_ca, .certificate = tls.certificate, .key = tls.key});
-    control::Core core(options_.core, loop_, journal, fabric_, *supply, peers);
-    options_.driver.on_link_change = [this, &core](bool up) {
-      spdlog::log(up ? spdlog::level::info : spdlog::level::err, "the link is {}",
-                  up ? "up" : "down");
-      loop_.post([&core, up] { core.runtime.events.publish().mutable_link_changed()->set_up(up); });
-    };
-    TRY_VALUE(plane, drivers::start_data_plane(options_.driver, options_.engine, fabric_));
-    api::Dispatcher dispatcher(core, std::bind_front(&Daemon::describe, this, std::cref(*plane)));
-
-    const std::string& audit_path = options_.access.audit_log;
-    TRY_VALUE(audit,
-              auth::AuditLog::open_file(audit_path.empty() ? (options_.state / "audit.log").string()
-                                                           : audit_path));
-    api::Gate gate(dispatcher, options_.access.authenticator, audit);
-
-    loop_.post([&] {
-      core.start([&](const absl::Status& restored) {
-        outcome_ = restored.ok() ? serve(gate, plane->driver()) : restored;
-        if (!outcome_.ok()) stop(journal);
-      });
-    });
-    loop_.on_termination([&] { stop(journal); });
+    loop_.on_termination([this] { stop({}); });
+    loop_.on_signal(SIGHUP, [this] { reload(); });
+    TRY(options_.cluster ? stand_by() : start_alone());
+    TRY(start_monitor());
     loop_.run();
     if (stopping_.joinable()) stopping_.join();
-    // A commit may still be reading the journal's batch.
-    store.reset();
+    monitor_.reset();
+    if (membership_) resign();
     return outcome_;
   }
 
  private:
-  absl::Status serve(api::Gate& gate, drivers::Driver driver) {
+  absl::Status start_alone() {
+    TRY_VALUE(store, control::open_sqlite_store(options_.state, loop_));
+    TRY(assemble(std::move(store)));
+    TRY(start_plane());
+    loop_.post([this] { restore(); });
+    return absl::OkStatus();
+  }
+
+  // DPDK takes long to start, so a standby has its port ready.
+  absl::Status stand_by() {
+    std::error_code error;
+    std::filesystem::create_directories(options_.state, error);
+    if (error)
+      return control::not_now("cannot make {}: {}", options_.state.string(), error.message());
+    membership_ = std::make_unique<Membership>(
+        options_, loop_,
+        Membership::Callbacks{std::bind_front(&Daemon::take_office, this),
+                              std::bind_front(&Daemon::step_down, this)});
+    TRY(membership_->open_address());
+    options_.driver.address = membership_->polled_address();
+    if (options_.driver.address != nullptr) TRY(start_plane());
+    membership_->stand_by();
+    spdlog::info("standing by for {} as {}", options_.core.peering.server_id,
+                 control::excerpt(options_.cluster->node_name));
+    sd_notify(0, "READY=1\nSTATUS=Standing by");
+    return absl::OkStatus();
+  }
+
+  void take_office(etcd::Tenancy& tenancy) {
+    if (stopping_.joinable()) return;
+    spdlog::info("taking over {}, with epoch {}", options_.core.peering.server_id,
+                 tenancy.epoch.revision);
+    options_.core.peering.number = tenancy.number;
+    options_.core.peering.epoch = tenancy.epoch.revision;
+    if (const absl::Status assembled = assemble(membership_->open_store(tenancy)); !assembled.ok())
+      return stop(assembled);
+    membership_->join(*server_->gate, *server_->dispatcher, server_->peers);
+    server_->dispatcher->take_over(
+        *v1::DrainNodeRequest::descriptor(),
+        [this](const api::Message& request, const api::Dispatcher::Reply& reply) {
+          const absl::Status status = drain(static_cast<const v1::DrainNodeRequest&>(request));
+          status.ok() ? reply(std::make_shared<google::protobuf::Empty>()) : reply(status);
+        });
+    restore();
+  }
+
+  // What it has in memory is stale, and nothing of it can be saved, so it does not stop in order.
+  void step_down(const absl::Status& why) {
+    if (!absl::IsAborted(why) || (stopping_.joinable() && !draining_)) return stop(why);
+    membership_->release_address();
+    spdlog::warn("stepping down: {}", control::message_of(why));
+    invocation_.start_again();
+  }
+
+  absl::Status drain(const v1::DrainNodeRequest& request) {
+    const std::string& self = options_.core.peering.server_id;
+    if (!request.server_id().empty() &&
+        control::canonical_uri({}, request.server_id()).value_or("") != self)
+      return control::not_found("this cluster has no server {}",
+                                control::excerpt(request.server_id()));
+    TRY(control::at("the store takes no writes", server_->journal.health()));
+    if (!membership_->has_standby())
+      return control::not_now("{} has no standby that is ready", self);
+    draining_ = true;
+    stop({});
+    return absl::OkStatus();
+  }
+
+  // The successor needs this server's place at its BM-SCs, and its ports if it is on this machine.
+  void resign() {
+    const bool overlap = outcome_.ok() && membership_->can_overlap() && membership_->has_standby();
+    if (server_) server_->supply.reset();
+    if (!overlap) plane_.reset();
+    membership_->resign(overlap);
+    if (draining_) invocation_.start_again();
+  }
+
+  absl::Status assemble(std::unique_ptr<control::Store> store) {
+    started_ = std::chrono::system_clock::now();
+    server_ = std::make_unique<Server>(std::move(store), loop_, options_);
+    return server_->assemble(options_, loop_, fabric_, std::bind_front(&Daemon::describe, this));
+  }
+
+  absl::Status start_plane() {
+    options_.driver.on_link_change = [this](bool up) {
+      spdlog::log(up ? spdlog::level::info : spdlog::level::err, "the link is {}",
+                  up ? "up" : "down");
+      loop_.post([this, up] {
+        link_down_ = !up;
+        if (serving_) server_->core->runtime.events.publish().mutable_link_changed()->set_up(up);
+      });
+    };
+    TRY_VALUE(plane, drivers::start_data_plane(options_.driver, options_.engine, fabric_));
+    plane_ = std::move(plane);
+    return absl::OkStatus();
+  }
+
+  void restore() {
+    server_->core->start([this](const absl::Status& restored) {
+      if (const absl::Status status = restored.ok() ? serve() : restored; !status.ok())
+        stop(status);
+    });
+  }
+
+  // In a cluster the address moves last, since a predecessor may be forwarding media until then.
+  absl::Status serve() {
     if (stopping_.joinable()) return absl::OkStatus();
-    TRY_VALUE(server, api::GrpcServer::start(options_.access.server, gate));
-    server_ = std::move(server);
-    const v1::ServerStatus status = gate.core().status();
+    if (membership_) {
+      TRY(membership_->take_address());
+      if (!plane_) TRY(start_plane());
+      membership_->router()->start();
+    }
+    TRY_VALUE(api, api::GrpcServer::start(options_.access.server, *server_->gate));
+    api_ = std::move(api);
+    serving_ = true;
+    const v1::ServerStatus status = server_->core->status();
     spdlog::info("ready: API at {}, media at {}, floor control at {}, {} {} worker{}, state in {}",
                  fmt::join(options_.access.server.listen, " and "),
                  fmt::join(status.media_addresses(), " and "),
-                 fmt::join(status.floor_addresses(), " and "), options_.workers, name_of(driver),
-                 options_.workers == 1 ? "" : "s", options_.state.string());
+                 fmt::join(status.floor_addresses(), " and "), options_.workers,
+                 name_of(plane_->driver()), options_.workers == 1 ? "" : "s",
+                 membership_ ? "etcd" : options_.state.string());
+    sd_notify(0, "READY=1\nSTATUS=Serving");
     return absl::OkStatus();
   }
 
   // The loop goes on meanwhile, to answer the requests in flight and to store the last changes.
-  void stop(control::Journal& journal) {
+  void stop(const absl::Status& why) {
     if (stopping_.joinable()) return;
-    if (outcome_.ok()) spdlog::info("stopping");
-    stopping_ = std::thread([this, &journal, server = std::move(server_)]() mutable {
-      server.reset();
-      loop_.post(
-          [this, &journal] { journal.when_stored([this](const absl::Status&) { loop_.stop(); }); });
+    outcome_ = why;
+    serving_ = false;
+    if (why.ok()) spdlog::info(draining_ ? "handing over" : "stopping");
+    if (!draining_) sd_notify(0, "STOPPING=1");
+    if (membership_ && membership_->router() != nullptr) membership_->router()->stop();
+    stopping_ = std::thread([this, api = std::move(api_)]() mutable {
+      api.reset();
+      loop_.post([this] {
+        server_ ? server_->journal.when_stored([this](const absl::Status&) { loop_.stop(); })
+                : loop_.stop();
+      });
     });
   }
 
-  void describe(const drivers::DataPlane& plane, v1::ServerStatus& status) const {
-    status.set_version(TOCSIN_VERSION);
-    control::set_time(*status.mutable_start_time(), started_);
-    status.set_driver(std::string(name_of(plane.driver())));
-    engine::CounterValues counters = fabric_.counter_totals();
-    plane.add_counters(counters);
-    status.mutable_counters()->insert(counters.begin(), counters.end());
+  void reload() {
+    absl::StatusOr<Options> read = invocation_.read_options();
+    api::ServerOptions& tls = options_.access.server;
+    if (read.ok() && (read->access.server.certificate.empty() != tls.certificate.empty() ||
+                      read->access.server.client_ca.empty() != tls.client_ca.empty()))
+      read = control::not_now("turning TLS or client certificates on or off takes a restart");
+    if (read.ok() && monitor_ &&
+        (!read->monitor || read->monitor->listen != options_.monitor->listen))
+      read = control::not_now("moving the monitor takes a restart");
+    if (!read.ok())
+      return spdlog::error("the old configuration stays in force: {}",
+                           control::message_of(read.status()));
+    configure_log(read->log);
+    tls.certificate = read->access.server.certificate;
+    tls.key = read->access.server.key;
+    tls.client_ca = read->access.server.client_ca;
+    if (api_) api_->replace_certificates(tls);
+    if (server_) server_->peers.set_credentials(peer_credentials(tls));
+    if (monitor_) monitor_->reconfigure(*read->monitor);
+    spdlog::info("reloaded the log settings, certificates and keys");
   }
 
+  // Several servers on one machine cannot all have the default port.
+  absl::Status start_monitor() {
+    if (!options_.monitor) return absl::OkStatus();
+    auto monitor =
+        monitor::Monitor::start(*options_.monitor, std::bind_front(&Daemon::fetch_overview, this));
+    if (!monitor.ok() && options_.needs_monitor) return monitor.status();
+    if (monitor.ok()) {
+      monitor_ = *std::move(monitor);
+      spdlog::info("the live page and the metrics are at http{}://{}/",
+                   options_.monitor->certificate.empty() ? "" : "s",
+                   options_.monitor->listen.to_string());
+    } else {
+      spdlog::warn("there are no metrics and no live page: {}",
+                   control::message_of(monitor.status()));
+    }
+    return absl::OkStatus();
+  }
+
+  absl::StatusOr<v1::Overview> fetch_overview(const v1::GetOverviewRequest& request) {
+    if (!serving_) return control::unavailable("this process is standing by, starting or stopping");
+    const auto exchange = std::make_shared<
+        std::pair<v1::GetOverviewRequest, std::promise<api::Dispatcher::Result>>>();
+    exchange->first = request;
+    std::future<api::Dispatcher::Result> future = exchange->second.get_future();
+    loop_.post([this, exchange] {
+      server_->dispatcher->call(exchange->first, [exchange](const api::Dispatcher::Result& result) {
+        exchange->second.set_value(result);
+      });
+    });
+    if (future.wait_for(kMaxMonitorWait) != std::future_status::ready)
+      return absl::DeadlineExceededError("the control plane or a worker does not answer");
+    TRY_VALUE(overview, future.get());
+    return std::move(static_cast<v1::Overview&>(*overview));
+  }
+
+  void describe(v1::ServerStatus& status) const {
+    status.set_version(TOCSIN_VERSION);
+    control::set_time(*status.mutable_start_time(), started_);
+    status.set_driver(std::string(name_of(plane_->driver())));
+    status.set_link_down(link_down_);
+    engine::CounterValues counters = fabric_.counter_totals();
+    plane_->add_counters(counters);
+    status.mutable_counters()->insert(counters.begin(), counters.end());
+    describe_latencies(plane_->floor_latencies(), *status.mutable_floor_latency());
+  }
+
+  const Invocation& invocation_;
   Options options_;
-  std::chrono::system_clock::time_point started_ = std::chrono::system_clock::now();
+  std::chrono::system_clock::time_point started_;
   control::EventLoop loop_;
   engine::Fabric fabric_;
-  std::unique_ptr<api::GrpcServer> server_;
+  std::unique_ptr<Membership> membership_;
+  std::unique_ptr<Server> server_;
+  std::unique_ptr<drivers::DataPlane> plane_;
+  std::unique_ptr<api::GrpcServer> api_;
+  std::atomic<bool> serving_{false};
+  std::unique_ptr<monitor::Monitor> monitor_;
   std::thread stopping_;
+  bool draining_ = false;
+  bool link_down_ = false;
   absl::Status outcome_;
 };
 
 }  // namespace
 
 absl::Status run(const Invocation& invocation) {
-  spdlog::set_default_logger(spdlog::stderr_logger_mt("tocsind"));
-  spdlog::set_pattern("%Y-%m-%dT%H:%M:%S.%eZ %l: %v", spdlog::pattern_time_type::utc);
-  TRY_VALUE(options, read_options(invocation));
+  open_log();
+  TRY_VALUE(options, invocation.read_options());
   if (invocation.check_only) return absl::OkStatus();
-  spdlog::set_level(options.log_level);
+  configure_log(options.log);
   umask(0077);
-  if (!invocation.backup_to_restore.empty())
-    return control::sqlite::restore_backup(invocation.backup_to_restore, options.state);
   // Each is then an error of the write that caused it.
   std::signal(SIGPIPE, SIG_IGN);
   std::signal(SIGXFSZ, SIG_IGN);
-  return Daemon(std::move(options)).run();
+  if (const std::string& backup = invocation.backup_to_restore; !backup.empty())
+    return options.cluster ? restore_into_etcd(options, backup)
+                           : control::sqlite::restore_backup(backup, options.state);
+  return Daemon(invocation, std::move(options)).run();
 }
 
 }  // namespace tocsin::daemon

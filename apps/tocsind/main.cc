@@ -1,3 +1,7 @@
+#include <unistd.h>
+
+#include <cstring>
+#include <filesystem>
 #include <iostream>
 
 #include "apps/text/command_line.h"
@@ -23,11 +27,22 @@ const std::vector<Flag> kFlags{
     {{"--workers", "The number of media threads; by default 1"}, "media.workers"},
 };
 
-absl::Status run(const tocsin::text::Values& values) {
+// By the program's path, so that it is the new one after an upgrade.
+void start_again(const std::string& path, char** argv) {
+  close_range(STDERR_FILENO + 1, UINT32_MAX, CLOSE_RANGE_CLOEXEC);
+  execv(path.c_str(), argv);
+  std::cerr << "tocsind: cannot start " << path << " again: " << std::strerror(errno) << '\n';
+  _exit(1);
+}
+
+absl::Status run(char** argv, const tocsin::text::Values& values) {
+  std::error_code error;
+  const std::string program = std::filesystem::read_symlink("/proc/self/exe", error);
   tocsin::daemon::Invocation invocation{.configuration_file = values.one("--config"),
                                         .backup_to_restore = values.one("--restore"),
                                         .check_only = values.has("--check"),
-                                        .drop_stale_sessions = values.has("--drop-stale-sessions")};
+                                        .drop_stale_sessions = values.has("--drop-stale-sessions"),
+                                        .start_again = std::bind_front(start_again, program, argv)};
   for (const Flag& flag : kFlags) {
     if (values.has(flag.parameter.name))
       invocation.overrides.emplace_back(flag.key, values.all(flag.parameter.name));
@@ -48,11 +63,11 @@ int main(int argc, char** argv) {
       .help = "Tocsin's media server. It needs no configuration file and no privileges.",
       .parameters = {{"--config", "A TOML file, as in configs/tocsind.toml"},
                      {"--check", "Check the configuration, and exit", Arity::kFlag},
-                     {"--restore", "Make a backup the state of a folder that has none, and exit"},
+                     {"--restore", "Make a backup the state of a server that has none, and exit"},
                      {"--drop-stale-sessions",
                       "Release stored sessions that know the server by another address",
                       Arity::kFlag}},
-      .run = run};
+      .run = std::bind_front(run, argv)};
   for (const Flag& flag : kFlags) command.parameters.push_back(flag.parameter);
   return tocsin::text::run_program("tocsind", command, {}, argc, argv);
 }

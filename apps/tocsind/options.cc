@@ -1,6 +1,10 @@
 #include "apps/tocsind/options.h"
 
+#include <absl/strings/ascii.h>
+
+#include "apps/text/text_file.h"
 #include "apps/tocsind/peering.h"
+#include "apps/tocsind/table.h"
 #include "control/api/unix_socket.h"
 #include "control/mbms/qci.h"
 
@@ -129,19 +133,50 @@ absl::Status read_bearers(const configuration::File& file, const text::Places& p
   return absl::OkStatus();
 }
 
+absl::Status read_log(const configuration::File& file, const text::Places& places,
+                      LogOptions& options) {
+  if (!control::contains(std::array{"", "debug", "info", "warning", "error"}, file.log_level()))
+    return places.blame(
+        "log_level", invalid("{} is not debug, info, warning or error", excerpt(file.log_level())));
+  if (!control::contains(std::array{"", "text", "json"}, file.log_format()))
+    return places.blame("log_format",
+                        invalid("{} is not text or json", excerpt(file.log_format())));
+  if (!file.log_level().empty()) options.level = spdlog::level::from_str(file.log_level());
+  options.json = file.log_format() == "json";
+  return absl::OkStatus();
+}
+
+void read_monitor(const configuration::File& file, Table table, Options& options) {
+  constexpr std::size_t kMinTokenSize = 16;
+  const configuration::Monitor& given = file.monitor();
+  if (given.has_listen() && given.listen().empty()) return;
+  options.needs_monitor = given.has_listen();
+  monitor::Options& monitor = options.monitor.emplace(monitor::Options{
+      table.endpoint("listen", given.has_listen() ? given.listen() : "127.0.0.1:9480")});
+  if (!given.token_file().empty()) {
+    const absl::StatusOr<std::string> text = text::read_text(given.token_file());
+    table.check("token_file", text.status());
+    monitor.token = std::string(absl::StripAsciiWhitespace(text.value_or("")));
+    if (monitor.token.size() < kMinTokenSize)
+      table.check("token_file", invalid("a token has at least {} characters", kMinTokenSize));
+  }
+  if (monitor.listen.ip.is_loopback()) return;
+  monitor.certificate = options.access.server.certificate;
+  monitor.key = options.access.server.key;
+  if (monitor.token.empty())
+    table.check("listen", invalid("it is on the network, so it needs token_file"));
+  if (monitor.certificate.empty() && !file.api().allow_insecure_network())
+    table.check("listen", invalid("it is on the network, so it needs tls_certificate in [api], or "
+                                  "else allow_insecure_network"));
+}
+
 }  // namespace
 
 absl::StatusOr<Options> options_of(const configuration::File& file, const text::Places& places) {
   Options options;
   options.state =
       file.state().empty() ? api::default_state_folder() : std::filesystem::path(file.state());
-  if (!file.log_level().empty()) {
-    if (!control::contains(std::array{"debug", "info", "warning", "error"}, file.log_level())) {
-      return places.blame("log_level", invalid("{} is not debug, info, warning or error",
-                                               excerpt(file.log_level())));
-    }
-    options.log_level = spdlog::level::from_str(file.log_level());
-  }
+  TRY(read_log(file, places, options.log));
   absl::Status status;
   const auto table = [&](const text::Message& message, const char* name) {
     return Table(message, name, places, status);
@@ -157,6 +192,12 @@ absl::StatusOr<Options> options_of(const configuration::File& file, const text::
   TRY(status);
   TRY_VALUE(access, access_of(file, places));
   options.access = std::move(access);
+  read_monitor(file, table(file.monitor(), "monitor"), options);
+  TRY(status);
+  if (file.has_cluster()) {
+    TRY_VALUE(cluster, cluster_of(file, places, options.access.server.listen));
+    options.cluster = std::move(cluster);
+  }
   options.core.local = options.engine.local;
   TRY_VALUE(peering, peering_of(file, places, options.engine.local));
   options.core.peering = std::move(peering);

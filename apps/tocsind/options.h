@@ -1,28 +1,32 @@
 // Everything that tocsind is told, checked, and in the form that each part takes.
 #pragma once
 
-#include <spdlog/common.h>
-
 #include <filesystem>
 
 #include "apps/text/toml.h"
 #include "apps/tocsind/access.h"
+#include "apps/tocsind/cluster_options.h"
+#include "apps/tocsind/logging.h"
 #include "configuration.pb.h"
 #include "control/core.h"
 #include "control/mb2c/mb2c.h"
+#include "control/monitor/monitor.h"
 #include "drivers/data_plane.h"
 
 namespace tocsin::daemon {
 
 struct Options {
   std::filesystem::path state;
-  spdlog::level::level_enum log_level = spdlog::level::info;
+  LogOptions log;
   Access access;
   WorkerIndex workers = 1;
   engine::Settings engine;
   drivers::Options driver;
   control::CoreOptions core;
   control::mb2c::Options mb2c;
+  std::optional<ClusterOptions> cluster;
+  std::optional<monitor::Options> monitor;
+  bool needs_monitor = false;  // its address was chosen, so the server does not start without it
 };
 
 // An error names the key, and its line if it came from a file.

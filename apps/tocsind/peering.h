@@ -8,6 +8,8 @@
 
 namespace tocsin::daemon {
 
-absl::StatusOr<control::PeeringOptions> peering_of(const configuration::File& file, const text::Places& places, const engine::LocalAddresses& local);
+absl::StatusOr<control::PeeringOptions> peering_of(const configuration::File& file,
+                                                   const text::Places& places,
+                                                   const engine::LocalAddresses& local);
 
 }  // namespace tocsin::daemon

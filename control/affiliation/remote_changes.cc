@@ -34,7 +34,7 @@ absl::Status RemoteChanges::restore() {
 
 absl::StatusOr<v1::ChangeAffiliationsResponse> RemoteChanges::change(
     const v1::ChangeAffiliationsRequest& request) {
-  TRY_VALUE(requester, users_.client(request.user_id(), {}));
+  TRY_VALUE(requester, users_.asker(request.user_id()));
   TRY_VALUE(service, service_of(request.service()));
   // Step 2.
   if (!clients_.has_right(requester.user, &v1::Rights::change_affiliations)) {
@@ -165,7 +165,7 @@ void RemoteChanges::close(const UserId& user, std::uint64_t id, Answered::Answer
   const auto open = open_.at(user).extract(id);
   const v1::Negotiation& negotiation = open.mapped().negotiation;
   Answered& event =
-      *runtime_.events.publish(Recipients{{UserId(negotiation.requester_id())}, {user}})
+      *runtime_.events.publish_anywhere({{UserId(negotiation.requester_id())}, {user}})
            .mutable_affiliation_change_answered();
   *event.mutable_negotiation() = negotiation;
   event.set_answer(answer);

@@ -109,7 +109,7 @@ absl::StatusOr<v1::ListActivationsResponse> Activations::list(
     users.insert(user);
   }
   if (!request.user_id().empty()) {
-    TRY_VALUE(asker, users_.client(request.user_id(), {}));
+    TRY_VALUE(asker, users_.asker(request.user_id()));
     if (users.empty() && request.alias_ids().empty()) users.insert(asker.user);
     if ((users != std::set{asker.user} || !request.alias_ids().empty()) &&
         !clients_.has_right(asker.user, &v1::Rights::query_aliases))

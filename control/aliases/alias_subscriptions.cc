@@ -9,8 +9,13 @@ std::string alias_subscription_key(const AliasId& alias, const ClientId& subscri
 
 }  // namespace
 
-AliasSubscriptions::AliasSubscriptions(Runtime& runtime, const Users& users, Clients& clients, Aliases& aliases, Activations& activations)
-    : runtime_(runtime), users_(users), clients_(clients), aliases_(aliases), activations_(activations) {
+AliasSubscriptions::AliasSubscriptions(Runtime& runtime, const Users& users, Clients& clients,
+                                       Aliases& aliases, Activations& activations)
+    : runtime_(runtime),
+      users_(users),
+      clients_(clients),
+      aliases_(aliases),
+      activations_(activations) {
   aliases.changed.connect([this](const Alias& alias) {
     if (!by_alias_.contains(alias.id)) return;
     review(alias, false);
@@ -31,20 +36,24 @@ AliasSubscriptions::AliasSubscriptions(Runtime& runtime, const Users& users, Cli
     }
   });
   clients.logged_off.connect([this](const ClientId& gone, const std::string& /*reason*/) {
-    for (auto next = by_subscriber_.lower_bound({{gone.user}, AliasId("")}); next != by_subscriber_.end() && next->first.user == gone.user;) {
-      if (const auto [subscriber, alias] = *next++; gone.includes(subscriber.name)) erase(alias, subscriber);
+    for (auto next = by_subscriber_.lower_bound({{gone.user}, AliasId("")});
+         next != by_subscriber_.end() && next->first.user == gone.user;) {
+      if (const auto [subscriber, alias] = *next++; gone.includes(subscriber.name))
+        erase(alias, subscriber);
     }
   });
 }
 
 absl::Status AliasSubscriptions::restore() {
-  return runtime_.journal.load<stored::AliasSubscription>("alias-subscription/", [this](const stored::AliasSubscription& record) {
-    insert(record);
-    return absl::OkStatus();
-  });
+  return runtime_.journal.load<stored::AliasSubscription>(
+      "alias-subscription/", [this](const stored::AliasSubscription& record) {
+        insert(record);
+        return absl::OkStatus();
+      });
 }
 
-absl::StatusOr<v1::AliasSubscription> AliasSubscriptions::subscribe(const v1::SubscribeAliasRequest& request) {
+absl::StatusOr<v1::AliasSubscription> AliasSubscriptions::subscribe(
+    const v1::SubscribeAliasRequest& request) {
   TRY_VALUE(subscriber, users_.subscriber(request));
   TRY_VALUE(alias, aliases_.known(request.alias_id()));
   stored::AliasSubscription record;
@@ -56,13 +65,16 @@ absl::StatusOr<v1::AliasSubscription> AliasSubscriptions::subscribe(const v1::Su
   record.set_configuration(request.configuration() || !request.holders());
   record.set_holders(request.holders() || !request.configuration());
   TRY(check(*alias, subscriber, record));
-  if (!by_alias_[alias->id].contains(subscriber)) TRY(check_count("the alias's subscriptions", by_alias_[alias->id].size() + 1, kMaxPerAlias));
+  if (!by_alias_[alias->id].contains(subscriber))
+    TRY(check_count("the alias's subscriptions", by_alias_[alias->id].size() + 1, kMaxPerAlias));
   insert(record);
   runtime_.journal.put(alias_subscription_key(alias->id, subscriber), record);
   v1::AliasSubscription response;
   response.set_alias_id(alias->id.str());
   response.set_version(alias->configuration.version());
-  for (const UserId& holder : record.holders() ? activations_.holders(alias->id) : std::vector<UserId>()) response.add_holder_ids(holder.str());
+  for (const UserId& holder :
+       record.holders() ? activations_.holders(alias->id) : std::vector<UserId>())
+    response.add_holder_ids(holder.str());
   return response;
 }
 
@@ -73,10 +85,15 @@ absl::Status AliasSubscriptions::unsubscribe(const v1::UnsubscribeAliasRequest& 
   return absl::OkStatus();
 }
 
-absl::Status AliasSubscriptions::check(const Alias& alias, const ClientId& subscriber, const stored::AliasSubscription& record) const {
+absl::Status AliasSubscriptions::check(const Alias& alias, const ClientId& subscriber,
+                                       const stored::AliasSubscription& record) const {
   const UserId& who = subscriber.user;
-  if (record.is_server()) return !record.is_peer() || alias.may_read(who) ? absl::OkStatus() : denied("{} may not read {}", who, alias.id);
-  if (clients_.has_right(who, &v1::Rights::query_aliases) || contains(alias.configuration.reader_ids(), who.str())) return absl::OkStatus();
+  if (record.is_server())
+    return !record.is_peer() || alias.may_read(who) ? absl::OkStatus()
+                                                    : denied("{} may not read {}", who, alias.id);
+  if (clients_.has_right(who, &v1::Rights::query_aliases) ||
+      contains(alias.configuration.reader_ids(), who.str()))
+    return absl::OkStatus();
   if (record.holders()) return denied("{} may not see who holds {}", who, alias.id);
   return alias.admits(who) ? absl::OkStatus() : denied("{} may not read {}", who, alias.id);
 }
@@ -104,7 +121,8 @@ void AliasSubscriptions::review(const Alias& alias, bool removing) {
 
 void AliasSubscriptions::notify(const Alias& alias, Recipients recipients, bool ended) {
   if (recipients.empty()) return;
-  v1::AliasConfigurationChanged& event = *runtime_.events.publish(std::move(recipients)).mutable_alias_configuration_changed();
+  v1::AliasConfigurationChanged& event =
+      *runtime_.events.publish(std::move(recipients)).mutable_alias_configuration_changed();
   event.set_alias_id(alias.id.str());
   event.set_version(alias.configuration.version());
   event.set_ended(ended);

@@ -1,4 +1,5 @@
-// Who follows an alias's configuration (TS 23.280 10.1.2.11 to 10.1.2.14) or its holders (10.13.10).
+// Who follows an alias's configuration (TS 23.280 10.1.2.11 to 10.1.2.14) or its holders
+// (10.13.10).
 #pragma once
 
 #include "control/aliases/activations.h"
@@ -9,7 +10,8 @@ class AliasSubscriptions {
  public:
   static constexpr std::size_t kMaxPerAlias = 16'384;
 
-  AliasSubscriptions(Runtime& runtime, const Users& users, Clients& clients, Aliases& aliases, Activations& activations);
+  AliasSubscriptions(Runtime& runtime, const Users& users, Clients& clients, Aliases& aliases,
+                     Activations& activations);
 
   absl::Status restore();
 
@@ -17,7 +19,8 @@ class AliasSubscriptions {
   absl::Status unsubscribe(const v1::UnsubscribeAliasRequest& request);
 
  private:
-  absl::Status check(const Alias& alias, const ClientId& subscriber, const stored::AliasSubscription& record) const;
+  absl::Status check(const Alias& alias, const ClientId& subscriber,
+                     const stored::AliasSubscription& record) const;
   void insert(const stored::AliasSubscription& record);
   void erase(const AliasId& alias, const ClientId& subscriber);
   // Ends the subscriptions that are no longer allowed, or all of them.

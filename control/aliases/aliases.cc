@@ -15,8 +15,10 @@ absl::StatusOr<v1::Alias> normalized(v1::Alias alias) {
   TRY(canonicalize("reader_ids", *alias.mutable_reader_ids(), 256));
   if (alias.max_holders() == 0) alias.set_max_holders(1);
   TRY(check_range("max_holders", alias.max_holders(), 1, 1000));
-  if (alias.has_activation_area()) TRY(at("activation_area", Area::parse(alias.activation_area()).status()));
-  if (alias.has_retention_area()) TRY(at("retention_area", Area::parse(alias.retention_area()).status()));
+  if (alias.has_activation_area())
+    TRY(at("activation_area", Area::parse(alias.activation_area()).status()));
+  if (alias.has_retention_area())
+    TRY(at("retention_area", Area::parse(alias.retention_area()).status()));
   TRY(at("schedule", check_schedule(alias.schedule())));
   TRY(check_range("automatic_delay_seconds", alias.automatic_delay_seconds(), 0, 86400));
   if (!alias.automatic() && (alias.automatic_take_over() || alias.automatic_delay_seconds() != 0))
@@ -25,7 +27,8 @@ absl::StatusOr<v1::Alias> normalized(v1::Alias alias) {
   return alias;
 }
 
-Aliases::Aliases(Runtime& runtime, Users& users, const Groups& groups) : runtime_(runtime), users_(users), groups_(groups) {
+Aliases::Aliases(Runtime& runtime, Users& users, const Groups& groups)
+    : runtime_(runtime), users_(users), groups_(groups) {
   users.removing.connect([this](const UserId& user) {
     for (const AliasId& id : open_to(user)) {
       v1::Alias configuration = aliases_.at(id).configuration;
@@ -48,7 +51,8 @@ absl::StatusOr<v1::Alias> Aliases::create(const v1::CreateAliasRequest& request)
   TRY(check(alias));
   if (const auto found = aliases_.find(AliasId(alias.alias_id())); found != aliases_.end()) {
     alias.set_version(found->second.configuration.version());
-    if (!equal(alias, found->second.configuration)) return already_exists("alias {} exists, with other settings", alias.alias_id());
+    if (!equal(alias, found->second.configuration))
+      return already_exists("alias {} exists, with other settings", alias.alias_id());
   }
   return put(std::move(alias)).configuration;
 }
@@ -56,13 +60,16 @@ absl::StatusOr<v1::Alias> Aliases::create(const v1::CreateAliasRequest& request)
 absl::StatusOr<v1::Alias> Aliases::get(const v1::GetAliasRequest& request) const {
   TRY_VALUE(alias, known(request.alias_id()));
   TRY_VALUE(service, service_of(request.service()));
-  if (request.service() != v1::SERVICE_UNSPECIFIED && !allows(alias->configuration.services(), service))
+  if (request.service() != v1::SERVICE_UNSPECIFIED &&
+      !allows(alias->configuration.services(), service))
     return not_now("{} is not for {}", alias->id, name_of(service));
   return alias->configuration;
 }
 
 absl::StatusOr<v1::ListAliasesResponse> Aliases::list(const v1::ListAliasesRequest& request) const {
-  const auto add = [this](v1::ListAliasesResponse& response, const AliasId& id, const auto&) { *response.add_aliases() = aliases_.at(id).configuration; };
+  const auto add = [this](v1::ListAliasesResponse& response, const AliasId& id, const auto&) {
+    *response.add_aliases() = aliases_.at(id).configuration;
+  };
   if (request.user_id().empty()) return paginate<v1::ListAliasesResponse>(request, aliases_, add);
   TRY_VALUE(user, users_.known(request.user_id()));
   std::map<AliasId, bool> own;
@@ -74,7 +81,8 @@ absl::StatusOr<v1::Alias> Aliases::update(const v1::UpdateAliasRequest& request)
   TRY_VALUE(alias, normalized(request.alias()));
   TRY_VALUE(before, known(alias.alias_id()));
   if (const std::uint64_t version = before->configuration.version(); alias.version() != version)
-    return outdated("alias {} is at version {}, not {}: read it again", before->id, version, alias.version());
+    return outdated("alias {} is at version {}, not {}: read it again", before->id, version,
+                    alias.version());
   TRY(check(alias));
   return put(std::move(alias)).configuration;
 }
@@ -91,8 +99,11 @@ absl::Status Aliases::remove(const v1::DeleteAliasRequest& request) {
   return absl::OkStatus();
 }
 
-absl::Status Aliases::check(const v1::Alias& alias, const std::function<bool(const UserId&)>& will_exist) const {
-  const auto exists = [&](const UserId& user) { return users_.all().contains(user) || (will_exist && will_exist(user)); };
+absl::Status Aliases::check(const v1::Alias& alias,
+                            const std::function<bool(const UserId&)>& will_exist) const {
+  const auto exists = [&](const UserId& user) {
+    return users_.all().contains(user) || (will_exist && will_exist(user));
+  };
   TRY(runtime_.homes.check_own(alias.alias_id()));
   if (exists(UserId(alias.alias_id())) || groups_.known(alias.alias_id()).ok())
     return already_exists("{} names a user or a group already", alias.alias_id());
@@ -105,7 +116,8 @@ absl::Status Aliases::check(const v1::Alias& alias, const std::function<bool(con
 const Alias& Aliases::put(v1::Alias configuration) {
   const auto found = aliases_.find(AliasId(configuration.alias_id()));
   configuration.set_version(found == aliases_.end() ? 0 : found->second.configuration.version());
-  if (found != aliases_.end() && equal(configuration, found->second.configuration)) return found->second;
+  if (found != aliases_.end() && equal(configuration, found->second.configuration))
+    return found->second;
   configuration.set_version(configuration.version() + 1);
   runtime_.journal.put("alias/" + configuration.alias_id(), configuration);
   return insert(std::move(configuration));
@@ -129,8 +141,11 @@ const Alias& Aliases::insert(v1::Alias configuration) {
   Alias& alias = aliases_.try_emplace(id, Alias{id}).first->second;
   index(alias, false);
   alias = {alias.id, std::move(configuration)};
-  if (alias.configuration.has_activation_area()) alias.activation_area = Area::parse(alias.configuration.activation_area()).value();
-  alias.retention_area = alias.configuration.has_retention_area() ? Area::parse(alias.configuration.retention_area()).value() : alias.activation_area;
+  if (alias.configuration.has_activation_area())
+    alias.activation_area = Area::parse(alias.configuration.activation_area()).value();
+  alias.retention_area = alias.configuration.has_retention_area()
+                             ? Area::parse(alias.configuration.retention_area()).value()
+                             : alias.activation_area;
   index(alias, true);
   changed(alias);
   return alias;

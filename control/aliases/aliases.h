@@ -18,9 +18,12 @@ struct Alias {
   std::optional<Area> retention_area;
 
   bool admits(const UserId& user) const {
-    return std::binary_search(configuration.user_ids().begin(), configuration.user_ids().end(), user.str());
+    return std::binary_search(configuration.user_ids().begin(), configuration.user_ids().end(),
+                              user.str());
   }
-  bool may_read(const UserId& who) const { return admits(who) || contains(configuration.reader_ids(), who.str()); }
+  bool may_read(const UserId& who) const {
+    return admits(who) || contains(configuration.reader_ids(), who.str());
+  }
 };
 
 // Checks what needs no look at anything else, and fills in the defaults.
@@ -41,7 +44,8 @@ class Aliases {
   absl::Status remove(const v1::DeleteAliasRequest& request);
 
   // `will_exist` knows of users that are being created with it.
-  absl::Status check(const v1::Alias& alias, const std::function<bool(const UserId&)>& will_exist = {}) const;
+  absl::Status check(const v1::Alias& alias,
+                     const std::function<bool(const UserId&)>& will_exist = {}) const;
   // Creates or replaces one that has been checked, as its next version if anything differs.
   const Alias& put(v1::Alias configuration);
 

@@ -12,7 +12,8 @@ class AliasAutomation {
   // A schedule is looked at again at least this often, in case the clock has been set.
   static constexpr Duration kLongestWait = std::chrono::minutes(1);
 
-  AliasAutomation(Runtime& runtime, Clients& clients, Locations& locations, Aliases& aliases, Activations& activations);
+  AliasAutomation(Runtime& runtime, Clients& clients, Locations& locations, Aliases& aliases,
+                  Activations& activations);
 
   // What was restored has been acted on in an earlier run.
   void start() { started_ = true; }

@@ -11,7 +11,7 @@ using Schedule = google::protobuf::RepeatedPtrField<v1::Period>;
 absl::Status check_schedule(const Schedule& schedule);
 
 struct ScheduleState {
-  bool open = true;  // always, without any period
+  bool open = true;                                                // always, without any period
   std::optional<std::chrono::system_clock::duration> next_change;  // none before this
 };
 

@@ -23,7 +23,8 @@ absl::Status from_grpc(const grpc::Status& status, const std::string& address) {
 
 // What must live as long as a call.
 struct Exchange {
-  Exchange(const ClientOptions& options, const Message& request, std::optional<std::chrono::nanoseconds> timeout = {})
+  Exchange(const ClientOptions& options, const Message& request,
+           std::optional<std::chrono::nanoseconds> timeout = {})
       : path(path_of(method_of(request))),
         method(path.c_str(), method_of(request).server_streaming() ? RpcMethod::SERVER_STREAMING
                                                                    : RpcMethod::NORMAL_RPC) {
@@ -98,9 +99,9 @@ absl::Status Client::call(const Message& request) const {
   return call(request, *make_message(*method_of(request).output_type()));
 }
 
-void Client::call_async(
-    const Message& request,
-    std::function<void(const absl::Status&, const Message& response)> done, std::optional<std::chrono::nanoseconds> timeout) const {
+void Client::call_async(const Message& request,
+                        std::function<void(const absl::Status&, const Message& response)> done,
+                        std::optional<std::chrono::nanoseconds> timeout) const {
   const auto exchange = std::make_shared<Exchange>(options_, request, timeout);
   const std::shared_ptr<Message> response = make_message(*method_of(request).output_type());
   grpc::internal::CallbackUnaryCall(

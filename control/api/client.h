@@ -5,6 +5,7 @@
 
 #include <chrono>
 #include <functional>
+#include <optional>
 
 #include "control/api/methods.h"
 
@@ -54,7 +55,8 @@ class Client {
   }
   // Returns at once. `done` runs on one of gRPC's threads.
   void call_async(const Message& request,
-                  std::function<void(const absl::Status&, const Message& response)> done, std::optional<std::chrono::nanoseconds> timeout = {}) const;
+                  std::function<void(const absl::Status&, const Message& response)> done,
+                  std::optional<std::chrono::nanoseconds> timeout = {}) const;
 
   std::unique_ptr<Stream> open(const Message& request) const;
 

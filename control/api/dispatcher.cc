@@ -51,11 +51,19 @@ Dispatcher::Dispatcher(Core& core, const std::function<void(v1::ServerStatus&)>&
   add_mbms();
   add_situation();
   add_operations();
-  add<v1::GetStatusRequest>(Kind::kRead, [&core, describe_process](const v1::GetStatusRequest&) {
-    absl::StatusOr<v1::ServerStatus> status = core.status();
-    describe_process(*status);
-    return status;
-  });
+  const auto status = [&core, describe_process](const v1::GetStatusRequest& /*request*/) {
+    absl::StatusOr<v1::ServerStatus> described = core.status();
+    describe_process(*described);
+    return described;
+  };
+  add<v1::GetStatusRequest>(Kind::kRead, status);
+  add<v1::GetOverviewRequest>(Kind::kRead, [&core, status](const v1::GetOverviewRequest& request) {
+    absl::StatusOr<v1::Overview> overview = core.overviews.get(request);
+    if (overview.ok()) *overview->mutable_status() = *status({});
+    return overview;
+  }).ask_engine = [&core](const Message& request) {
+    core.overviews.inspect(static_cast<const v1::GetOverviewRequest&>(request));
+  };
 }
 
 void Dispatcher::add_people() {

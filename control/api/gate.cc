@@ -11,13 +11,16 @@ Gate::Gate(Dispatcher& dispatcher, auth::Authenticator authenticator, auth::Audi
       audit_(dispatcher.core().runtime.scheduler, std::move(audit)) {}
 
 void Gate::call(const Visitor& visitor, const Message& request, const Dispatcher::Reply& reply) {
+  router_ == nullptr ? enter(visitor, request, reply) : router_->arrive(visitor, request, reply);
+}
+
+void Gate::enter(const Visitor& visitor, const Message& request, const Dispatcher::Reply& reply) {
   if (visitor.caller.ok() && request.GetDescriptor() == v1::LogOnRequest::descriptor()) {
     return log_on(visitor, static_cast<const v1::LogOnRequest&>(request), reply);
   }
   if (const absl::Status admitted = admit(visitor, request); !admitted.ok()) return reply(admitted);
-  if (policy_.is_routine(request) || dispatcher_.reads(request))
-    return dispatcher_.call(request, reply);
-  dispatcher_.call(request, [this, visitor, &request, reply](const Dispatcher::Result& result) {
+  if (policy_.is_routine(request) || dispatcher_.reads(request)) return pass(request, reply);
+  pass(request, [this, visitor, &request, reply](const Dispatcher::Result& result) {
     audit_.record(&*visitor.caller, visitor.address, request, result.status());
     reply(result);
   });
@@ -30,6 +33,10 @@ absl::Status Gate::admit(const Visitor& visitor, const Message& request) {
     audit_.record(visitor.caller.ok() ? &*visitor.caller : nullptr, visitor.address, request,
                   admitted);
   return admitted;
+}
+
+void Gate::pass(const Message& request, const Dispatcher::Reply& reply) {
+  router_ == nullptr ? dispatcher_.call(request, reply) : router_->dispatch(request, reply);
 }
 
 // Service authorization (TS 23.280 10.6), from the token in the request or the caller's own.
@@ -48,7 +55,7 @@ void Gate::log_on(const Visitor& visitor, const v1::LogOnRequest& given,
   if (!status.ok()) audit_.record(&*visitor.caller, visitor.address, given, status);
   if (status.ok()) status = admit(visitor, *request);
   if (!status.ok()) return reply(status);
-  dispatcher_.call(*request, [request, reply](const Dispatcher::Result& result) { reply(result); });
+  pass(*request, [request, reply](const Dispatcher::Result& result) { reply(result); });
 }
 
 absl::Status Gate::take_token(const auth::Caller& holder, v1::LogOnRequest& request) const {

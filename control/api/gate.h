@@ -14,12 +14,37 @@ struct Visitor {
   std::string address;
 };
 
+// Takes requests to the other servers of a cluster.
+class Router {
+ public:
+  struct Reader {
+    std::function<void(const std::shared_ptr<const control::LoggedEvent>&)> deliver;
+    std::function<void(const absl::Status&)> end;
+  };
+
+  virtual ~Router() = default;
+
+  // Before the gate, and after it.
+  virtual void arrive(const Visitor& visitor, const Message& request,
+                      const Dispatcher::Reply& reply) = 0;
+  virtual void dispatch(const Message& request, const Dispatcher::Reply& reply) = 0;
+  // The reader is served for as long as the result is kept. Null if this server's own log will do.
+  virtual std::shared_ptr<void> watch(const Visitor& visitor, const v1::WatchRequest& request,
+                                      Reader reader) = 0;
+};
+
 class Gate {
  public:
   Gate(Dispatcher& dispatcher, auth::Authenticator authenticator, auth::AuditLog::Sink audit);
 
+  // In a cluster. It outlives every request.
+  void set_router(Router& router) { router_ = &router; }
+  Router* router() const { return router_; }
+
   // As Dispatcher::call.
   void call(const Visitor& visitor, const Message& request, const Dispatcher::Reply& reply);
+  // The same, on the server that knows the caller's rights.
+  void enter(const Visitor& visitor, const Message& request, const Dispatcher::Reply& reply);
   // Only decides, and records a refusal. For Watch.
   absl::Status admit(const Visitor& visitor, const Message& request);
 
@@ -28,6 +53,7 @@ class Gate {
   control::Core& core() { return dispatcher_.core(); }
 
  private:
+  void pass(const Message& request, const Dispatcher::Reply& reply);
   void log_on(const Visitor& visitor, const v1::LogOnRequest& given,
               const Dispatcher::Reply& reply);
   absl::Status take_token(const auth::Caller& holder, v1::LogOnRequest& request) const;
@@ -36,6 +62,7 @@ class Gate {
   auth::Authenticator authenticator_;
   auth::Policy policy_;
   auth::AuditLog audit_;
+  Router* router_ = nullptr;
 };
 
 }  // namespace tocsin::api

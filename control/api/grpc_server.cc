@@ -4,13 +4,13 @@
 #include <grpcpp/health_check_service_interface.h>
 #include <grpcpp/impl/codegen/server_callback_handlers.h>
 #include <grpcpp/impl/service_type.h>
-#include <grpcpp/security/server_credentials.h>
 #include <grpcpp/server.h>
 #include <grpcpp/server_builder.h>
 #include <sys/stat.h>
 
 #include <list>
 
+#include "control/api/tls_credentials.h"
 #include "control/api/unix_socket.h"
 #include "control/api/watch_stream.h"
 
@@ -28,20 +28,6 @@ absl::Status parse(const ByteBuffer& buffer, Message& request) {
   }
   return control::invalid("the request is not a {}, or has text that is not UTF-8",
                           request.GetTypeName());
-}
-
-std::shared_ptr<grpc::ServerCredentials> credentials_for(const std::string& address,
-                                                         const ServerOptions& options) {
-  if (socket_path_of(address) || options.certificate.empty())
-    return grpc::InsecureServerCredentials();
-  // A client with no certificate may still have a token. With neither, it is refused at its
-  // request.
-  grpc::SslServerCredentialsOptions tls(options.client_ca.empty()
-                                            ? GRPC_SSL_DONT_REQUEST_CLIENT_CERTIFICATE
-                                            : GRPC_SSL_REQUEST_CLIENT_CERTIFICATE_AND_VERIFY);
-  tls.pem_root_certs = options.client_ca;
-  tls.pem_key_cert_pairs.push_back({options.key, options.certificate});
-  return grpc::SslServerCredentials(tls);
 }
 
 auth::Credentials credentials_in(const CallbackServerContext& context, const std::string& address) {
@@ -96,6 +82,10 @@ class Server final : public GrpcServer {
       server_->Shutdown(std::chrono::system_clock::now() + std::chrono::milliseconds(200));
   }
 
+  void replace_certificates(const ServerOptions& options) override {
+    for (const std::shared_ptr<TlsCredentials>& credentials : tls_) credentials->replace(options);
+  }
+
   absl::Status listen(const ServerOptions& options) {
     grpc::EnableDefaultHealthCheckService(true);
     grpc::reflection::InitProtoReflectionServerBuilderPlugin();
@@ -104,7 +94,10 @@ class Server final : public GrpcServer {
     builder.AddChannelArgument(GRPC_ARG_ALLOW_REUSEPORT, 0);
     for (const std::string& address : options.listen) {
       if (const auto path = socket_path_of(address)) TRY(prepare_socket(*path));
-      builder.AddListeningPort(address, credentials_for(address, options));
+      builder.AddListeningPort(address,
+                               socket_path_of(address) || options.certificate.empty()
+                                   ? grpc::InsecureServerCredentials()
+                                   : tls_.emplace_back(std::make_shared<TlsCredentials>(options)));
     }
     server_ = builder.BuildAndStart();
     if (!server_)
@@ -164,6 +157,7 @@ class Server final : public GrpcServer {
   Gate& gate_;
   std::atomic<int> requests_{0};
   std::atomic<int> watchers_{0};
+  std::vector<std::shared_ptr<TlsCredentials>> tls_;
   Service service_;
   std::unique_ptr<grpc::Server> server_;
 };

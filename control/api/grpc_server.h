@@ -27,6 +27,9 @@ class GrpcServer {
 
   // Waits for requests in flight, so the control plane's thread must be running, and be another.
   virtual ~GrpcServer() = default;
+
+  // For the connections that are made from now on.
+  virtual void replace_certificates(const ServerOptions& options) = 0;
 };
 
 }  // namespace tocsin::api

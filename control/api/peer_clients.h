@@ -20,7 +20,8 @@ class PeerClients final : public control::PeerTransport {
   ~PeerClients() override;
 
   void set_credentials(ClientOptions credentials);
-  void call(const control::PeerOptions& peer, const Message& request, Duration deadline, Done done) override;
+  void call(const control::PeerOptions& peer, const Message& request, Duration deadline,
+            Done done) override;
 
  private:
   struct Connection {

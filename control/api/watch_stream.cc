@@ -1,5 +1,7 @@
 #include "control/api/watch_stream.h"
 
+#include "control/api/watch_request.h"
+
 namespace tocsin::api {
 
 WatchStream::WatchStream(Gate& gate, Visitor visitor, absl::StatusOr<v1::WatchRequest> request,
@@ -15,18 +17,14 @@ WatchStream::WatchStream(Gate& gate, Visitor visitor, absl::StatusOr<v1::WatchRe
 }
 
 absl::Status WatchStream::subscribe(const Visitor& visitor, const v1::WatchRequest& request) {
-  TRY(gate_.admit(visitor, request));
-  if (!request.user_id().empty() && !request.server_id().empty())
-    return control::invalid("give user_id or server_id, not both");
-  if (request.user_id().empty() && !request.client_id().empty())
-    return control::invalid("client_id needs user_id");
-  if (request.user_id().empty() && request.server_id().empty()) {
-    watcher_.floor_changes = request.floor_changes();
-  } else {
-    TRY_VALUE(client, request.user_id().empty()
-                          ? core_.users.server(request.server_id())
-                          : core_.users.client(request.user_id(), request.client_id()));
-    watcher_.client = client;
+  watcher_.deliver = std::bind_front(&WatchStream::push, this);
+  if (Router* router = gate_.router(); router != nullptr && visitor.caller.ok())
+    feed_ = router->watch(visitor, request,
+                          {watcher_.deliver, std::bind_front(&WatchStream::end, this)});
+  if (!feed_) {
+    TRY(gate_.admit(visitor, request));
+    TRY(aim_watcher(core_.users, request, watcher_));
+    TRY(core_.runtime.events.watch(watcher_, request.cursor()));
   }
   if (const auto& expires = visitor.caller->expires) {
     expiry_.start(*expires - core_.runtime.scheduler.wall_clock(), [this] {
@@ -34,8 +32,6 @@ absl::Status WatchStream::subscribe(const Visitor& visitor, const v1::WatchReque
           "the access token has expired: watch again with a new one, from the last cursor"));
     });
   }
-  watcher_.deliver = std::bind_front(&WatchStream::push, this);
-  TRY(core_.runtime.events.watch(watcher_, request.cursor()));
   const std::lock_guard lock(mutex_);
   limit_bytes_ = queued_bytes_ + kMaxBacklogBytes;
   return absl::OkStatus();

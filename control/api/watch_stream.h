@@ -45,6 +45,7 @@ class WatchStream final : public grpc::ServerWriteReactor<grpc::ByteBuffer> {
   control::Timer expiry_;
   std::function<void()> on_done_;
   control::EventLog::Watcher watcher_;
+  std::shared_ptr<void> feed_;  // in place of the watcher, for events of other servers
   grpc::ByteBuffer writing_;
 
   std::mutex mutex_;

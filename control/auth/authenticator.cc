@@ -48,6 +48,8 @@ absl::StatusOr<Caller> Authenticator::identify_self(const Credentials& credentia
   for (const std::string& name : credentials.certificate_names) {
     if (control::contains(options_.administrators, name)) return Caller{Role::kAdministrator, name};
     if (control::contains(options_.front_ends, name)) return Caller{Role::kFrontEnd, name};
+    if (!name.empty() && name == options_.cluster)
+      return Caller{.role = Role::kPeer, .name = name, .in_cluster = true};
     if (options_.peers.contains(name)) return Caller{Role::kPeer, name, options_.peers.at(name)};
   }
   if (options_.open_to_all) return Caller{Role::kAdministrator, "anyone"};

@@ -11,6 +11,7 @@ struct AuthOptions {
   std::vector<std::string> administrators;
   std::vector<std::string> front_ends;
   std::map<std::string, control::UserId> peers;  // with each one's server ID
+  std::string cluster;  // the name that the servers of this one's cluster have
   // Whoever connects over the network is an administrator. Only where nothing else is configured.
   bool open_to_all = false;
 };

@@ -19,6 +19,7 @@ struct Caller {
   std::optional<control::UserId> id;
   std::vector<v1::Service> services;  // that a user's token is for; empty means all
   std::optional<std::chrono::system_clock::time_point> expires;
+  bool in_cluster = false;  // a peer that is one of this cluster's servers, which share a name
 };
 
 inline std::string_view name_of(Role role) {

@@ -50,19 +50,16 @@ Policy::Policy(const Core& core) : core_(core) {
   add_group_changes();
   add_media();
   add_situation();
-  const auto is_sender = [](const UserId& peer, const auto& request) {
-    return is(peer, request.server_id());
-  };
-  allow_peer<v1::SyncRequest>(is_sender);
-  allow_peer<v1::ForwardRequest>(is_sender);
-  for (const Descriptor* request :
-       {v1::SyncRequest::descriptor(), v1::ForwardRequest::descriptor()})
-    rules_[request].between_servers = true;
+  allow_peer<v1::SyncRequest>(
+      [](const UserId& peer, const auto& request) { return is(peer, request.server_id()); });
+  rules_[v1::SyncRequest::descriptor()].between_servers = true;
+  rules_[v1::ForwardRequest::descriptor()].between_servers = true;
   // For front ends, who serve many users at once.
   const auto never = [](const UserId&, const auto&) { return false; };
   allow<v1::BatchAffiliateRequest>(never);
   allow<v1::BatchCreateSessionsRequest>(never);
   allow<v1::GetStatusRequest>(never);
+  allow<v1::GetOverviewRequest>(never);
   allow<v1::ExplainRequest>(never);
 }
 
@@ -225,6 +222,9 @@ absl::Status Policy::check(const Caller& caller, const Message& request) const {
   const Rule& rule = found->second;
   if (rule.between_servers && caller.role != Role::kPeer)
     return denied("only a peer server may call {}", method);
+  if (caller.in_cluster)
+    return rule.between_servers ? absl::OkStatus()
+                                : denied("a cluster's certificate is only for PeerService");
   if (caller.role == Role::kFrontEnd) {
     if (!rule.privileged) return absl::OkStatus();
     return denied("{} takes the rights of a user: name one in the metadata tocsin-user", method);

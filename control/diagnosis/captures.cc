@@ -2,7 +2,8 @@
 
 namespace tocsin::control {
 
-Captures::Captures(Runtime& runtime, Roster& roster) : runtime_(runtime), roster_(roster), timer_(runtime.scheduler) {
+Captures::Captures(Runtime& runtime, Roster& roster)
+    : runtime_(runtime), roster_(roster), timer_(runtime.scheduler) {
   roster.closing.connect([this](const Call& call) {
     if (call_ == call.id) end("the call has ended");
   });
@@ -18,16 +19,20 @@ absl::StatusOr<v1::Capture> Captures::start(const v1::StartCaptureRequest& reque
   id_ = std::max(id_, runtime_.homes.first_number()) + 1;
   call_ = call->id;
   end_reason_.clear();
-  recording_ = std::make_shared<engine::Recording>(bytes, runtime_.scheduler.wall_clock().time_since_epoch() - runtime_.scheduler.now().time_since_epoch());
+  recording_ = std::make_shared<engine::Recording>(
+      bytes, runtime_.scheduler.wall_clock().time_since_epoch() -
+                 runtime_.scheduler.now().time_since_epoch());
   runtime_.engine.send(call->worker, engine::RecordCall{call->id, recording_});
-  timer_.start(std::chrono::seconds(request.max_seconds() == 0 ? 60 : request.max_seconds()), [this] { end("its time is up"); });
+  timer_.start(std::chrono::seconds(request.max_seconds() == 0 ? 60 : request.max_seconds()),
+               [this] { end("its time is up"); });
   v1::Capture capture;
   capture.set_capture_id(id_);
   return capture;
 }
 
 absl::StatusOr<v1::CaptureChunk> Captures::read(const v1::ReadCaptureRequest& request) {
-  if (request.capture_id() != id_ || !recording_) return not_found("there is no capture {}: a later one replaces it", request.capture_id());
+  if (request.capture_id() != id_ || !recording_)
+    return not_found("there is no capture {}: a later one replaces it", request.capture_id());
   if (recording_->full()) end("it has reached its size");
   if (request.stop()) end("it was stopped");
   const Bytes file = recording_->bytes();

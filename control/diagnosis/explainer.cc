@@ -13,14 +13,17 @@ class Explainer::Findings {
     check.set_finding(fmt::format(text, std::forward<Args>(args)...));
     return passed;
   }
-  bool note(const absl::Status& status, const std::string& if_passed) { return note(status.ok(), "{}", status.ok() ? if_passed : message_of(status)); }
+  bool note(const absl::Status& status, const std::string& if_passed) {
+    return note(status.ok(), "{}", status.ok() ? if_passed : message_of(status));
+  }
 
   v1::Explanation explanation;
 };
 
 void Explainer::inspect(const v1::ExplainRequest& request) {
   const absl::StatusOr<const Group*> group = core_.groups.known(request.group_id());
-  for (const CallId id : group.ok() ? core_.roster.reaching((*group)->id) : std::vector<CallId>()) core_.call_queries.inspect(raw(id));
+  for (const CallId id : group.ok() ? core_.roster.reaching((*group)->id) : std::vector<CallId>())
+    core_.call_queries.inspect(raw(id));
 }
 
 absl::StatusOr<v1::Explanation> Explainer::explain(const v1::ExplainRequest& request) const {
@@ -29,25 +32,35 @@ absl::StatusOr<v1::Explanation> Explainer::explain(const v1::ExplainRequest& req
   if (service == v1::SERVICE_MCDATA) return invalid("MCData has no calls to hear");
   Findings findings;
   const absl::StatusOr<const Group*> known = core_.groups.known(request.group_id());
-  const std::string id = known.ok() ? (*known)->id.str() : canonical_uri({}, request.group_id()).value_or("");
+  const std::string id =
+      known.ok() ? (*known)->id.str() : canonical_uri({}, request.group_id()).value_or("");
   if (const Link* host = core_.peers.links.home_of(id)) {
-    findings.note(host->check_up(), fmt::format("{} is hosted by {}, and the link to it is up", id, host->id()));
+    findings.note(host->check_up(),
+                  fmt::format("{} is hosted by {}, and the link to it is up", id, host->id()));
     if (!known.ok()) {
-      findings.note(false, "{} has not named a user of this server as a member of {}", host->id(), id);
+      findings.note(false, "{} has not named a user of this server as a member of {}", host->id(),
+                    id);
       return findings.explanation;
     }
   }
   TRY(known);
   const Group& group = **known;
-  if (!findings.note(core_.users.client(user.str(), {}).status(), fmt::format("{} is enabled", user))) return findings.explanation;
+  if (!findings.note(core_.users.client(user.str(), {}).status(),
+                     fmt::format("{} is enabled", user)))
+    return findings.explanation;
 
   const std::span<const Affiliation> own = core_.affiliations.of(user);
   const std::vector<GroupId> parts = core_.groups.with_constituents(group);
-  const auto affiliation = std::ranges::find_if(own, [&](const Affiliation& one) { return one.service == service && contains(parts, one.group); });
+  const auto affiliation = std::ranges::find_if(own, [&](const Affiliation& one) {
+    return one.service == service && contains(parts, one.group);
+  });
   const ClientId client{user, affiliation == own.end() ? "" : affiliation->client};
-  if (!findings.note(core_.affiliations.check_allowed(client, group, service), fmt::format("it is a member of {} for {}, and its profile allows that", group.id, name_of(service))))
+  if (!findings.note(core_.affiliations.check_allowed(client, group, service),
+                     fmt::format("it is a member of {} for {}, and its profile allows that",
+                                 group.id, name_of(service))))
     return findings.explanation;
-  if (!findings.note(affiliation != own.end(), "it is {}affiliated", affiliation != own.end() ? "" : "not ")) {
+  if (!findings.note(affiliation != own.end(), "it is {}affiliated",
+                     affiliation != own.end() ? "" : "not ")) {
     findings.note(core_.affiliations.check_add(client, group, service), "it could affiliate now");
     return findings.explanation;
   }
@@ -77,45 +90,54 @@ void Explainer::explain_call(const Call& call, const UserId& user, Findings& fin
       return !call.formats(stream).empty() && agreed.client_receives() && !agreed.remote().empty();
     };
     if (!std::ranges::any_of(engine::kMediaStreams, receives)) {
-      findings.note(false, "session {} is in it, but its media is inactive or has no address yet", raw(id));
+      findings.note(false, "session {} is in it, but its media is inactive or has no address yet",
+                    raw(id));
       continue;
     }
     const v1::Path path = core_.call_queries.path_of(call.id, id);
     findings.note(true, "session {} is in it, and gets it {}", raw(id),
-                  path == v1::PATH_UNICAST ? "by unicast" : path == v1::PATH_MULTICAST ? "on an MBMS bearer" : "both ways, until unicast stops");
+                  path == v1::PATH_UNICAST     ? "by unicast"
+                  : path == v1::PATH_MULTICAST ? "on an MBMS bearer"
+                                               : "both ways, until unicast stops");
     findings.explanation.set_hears(findings.explanation.hears() || !call.cut_off);
     findings.explanation.set_path(path);
     if (path == v1::PATH_UNICAST) explain_unicast(call, session, findings);
   }
 }
 
-void Explainer::explain_absence(const Call& call, const Session& session, Findings& findings) const {
+void Explainer::explain_absence(const Call& call, const Session& session,
+                                Findings& findings) const {
   absl::Status why = core_.admission.check_session(call.view, session);
   const auto unless = [&](bool holds, const char* otherwise) {
     if (!holds) why.Update(absl::FailedPreconditionError(otherwise));
   };
-  unless(core_.admission.is_called(call, session.client), "its client is not the one that is affiliated");
+  unless(core_.admission.is_called(call, session.client),
+         "its client is not the one that is affiliated");
   unless(!call.absent.contains(session.id), "it left the call, or did not acknowledge Connect");
   unless(session.reachable(), "no ICE check has proved its address yet");
-  unless(call.view.type() != v1::CALL_TYPE_CHAT && !session.on_demand(), "it has to join the call itself");
+  unless(call.view.type() != v1::CALL_TYPE_CHAT && !session.on_demand(),
+         "it has to join the call itself");
   why.Update(core_.attendance.check_room(call.view.urgency(), session));
   unless(false, "another session of its client is");
   findings.note(false, "session {} is not in it: {}", raw(session.id), message_of(why));
 }
 
-void Explainer::explain_unicast(const Call& call, const Session& session, Findings& findings) const {
+void Explainer::explain_unicast(const Call& call, const Session& session,
+                                Findings& findings) const {
   const std::vector<Bearer::Id>& heard = core_.mbms.audience.of(session.client).bearers;
   if (heard.empty()) findings.note(true, "it reports hearing no bearer");
   for (const Bearer::Id id : heard) {
     const Bearer& bearer = core_.mbms.bearers[id];
     const Placement::Wish wish = core_.mbms.placement.wish(call, bearer);
     if (bearer.configuration().signalling()) continue;
-    const char* why = !can_share(call, session) ? "the session numbers its formats otherwise than the call"
-                      : !bearer.can_carry_calls() ? "the bearer is suspended, on standby or down"
-                      : !core_.mbms.planner.suits(call, bearer) ? "the bearer's QCI is too low for the group"
-                      : wish.listeners.count == 0 ? "nobody has talked for a while"
-                      : !wish.is_enough ? "too few participants hear the bearer"
-                      : bearer.borrowed() ? "the bearer's owner has not put the call on it" : "the bearer has no room for the call";
+    const char* why =
+        !can_share(call, session)   ? "the session numbers its formats otherwise than the call"
+        : !bearer.can_carry_calls() ? "the bearer is suspended, on standby or down"
+        : !core_.mbms.planner.suits(call, bearer) ? "the bearer's QCI is too low for the group"
+        : wish.listeners.count == 0               ? "nobody has talked for a while"
+        : !wish.is_enough                         ? "too few participants hear the bearer"
+        : bearer.borrowed()                       ? "the bearer's owner has not put the call on it"
+                                                  : "the bearer has no room for the call";
     findings.note(true, "it hears bearer {}, but {}", bearer.name(), why);
   }
 }

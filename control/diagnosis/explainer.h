@@ -1,8 +1,8 @@
 // Says why a user does or does not hear a group, by going through what the server itself checks.
 #pragma once
 
-#include "tocsin/v1/server.pb.h"
 #include "control/calls/call.h"
+#include "tocsin/v1/server.pb.h"
 
 namespace tocsin::control {
 

@@ -1,4 +1,5 @@
-// Emergency alerts (TS 23.280 10.10.1.2). One lasts until it is cancelled, through log-off and restart.
+// Emergency alerts (TS 23.280 10.10.1.2). One lasts until it is cancelled, through log-off and
+// restart.
 #pragma once
 
 #include "control/emergency/group_emergencies.h"
@@ -29,8 +30,12 @@ class Alerts {
   };
 
   // The target is a group or a user.
-  static std::string key_of(const std::string& user, const std::string& target) { return user + ' ' + target; }
-  static std::string key_of(const v1::Alert& alert) { return key_of(alert.user_id(), alert.group_id() + alert.target_user_id()); }
+  static std::string key_of(const std::string& user, const std::string& target) {
+    return user + ' ' + target;
+  }
+  static std::string key_of(const v1::Alert& alert) {
+    return key_of(alert.user_id(), alert.group_id() + alert.target_user_id());
+  }
 
   explicit Alerts(const Dependencies& on);
 
@@ -54,7 +59,8 @@ class Alerts {
   Signal<const Entry&, const UserId&> acknowledged;
 
  private:
-  absl::Status aim(const v1::RaiseAlertRequest& request, const ClientId& client, v1::Alert& alert) const;
+  absl::Status aim(const v1::RaiseAlertRequest& request, const ClientId& client,
+                   v1::Alert& alert) const;
   std::vector<const Entry*> raised_by(const UserId& user) const;
   // An alert to one part of a temporary group reaches all parts.
   std::vector<GroupId> reach_of(const Group& group) const;

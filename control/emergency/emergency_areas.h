@@ -1,4 +1,5 @@
-// Tells a client when it enters an emergency alert area, and when it has left (TS 23.280 10.1.2.19).
+// Tells a client when it enters an emergency alert area, and when it has left
+// (TS 23.280 10.1.2.19).
 #pragma once
 
 #include "control/location/area_index.h"
@@ -19,7 +20,8 @@ class EmergencyAreas {
 
   absl::Status put(const v1::PutEmergencyAreaRequest& request);
   absl::Status remove(const v1::DeleteEmergencyAreaRequest& request);
-  absl::StatusOr<v1::ListEmergencyAreasResponse> list(const v1::ListEmergencyAreasRequest& request) const;
+  absl::StatusOr<v1::ListEmergencyAreasResponse> list(
+      const v1::ListEmergencyAreasRequest& request) const;
 
   // Creates or replaces one that is normalized.
   void store(const v1::EmergencyArea& area);

@@ -9,7 +9,8 @@ namespace tocsin::control {
 
 class GroupEmergencies {
  public:
-  GroupEmergencies(Runtime& runtime, Groups& groups, const Affiliations& affiliations, Roster& roster, Calls& calls);
+  GroupEmergencies(Runtime& runtime, Groups& groups, const Affiliations& affiliations,
+                   Roster& roster, Calls& calls);
 
   absl::Status restore();
 

@@ -9,7 +9,8 @@ namespace tocsin::control {
 
 struct AreaIndex::Tree {
   template <typename Key>
-  static void list(std::unordered_map<Key, std::set<std::size_t>>& lists, const std::set<Key>& keys, std::size_t number, bool present) {
+  static void list(std::unordered_map<Key, std::set<std::size_t>>& lists, const std::set<Key>& keys,
+                   std::size_t number, bool present) {
     for (const Key& key : keys) {
       lists[key].insert(number);
       if (!present) lists[key].erase(number);
@@ -56,13 +57,15 @@ std::vector<std::string> AreaIndex::containing(const v1::Location& location) con
   if (tree_->areas.empty()) return {};
   std::set<std::size_t> near;
   const auto add_listed = [&](const auto& lists, const auto& key) {
-    if (const auto found = lists.find(key); found != lists.end()) near.insert(found->second.begin(), found->second.end());
+    if (const auto found = lists.find(key); found != lists.end())
+      near.insert(found->second.begin(), found->second.end());
   };
   add_listed(tree_->by_cell, location.cell());
   for (const std::uint32_t id : location.service_areas()) add_listed(tree_->by_service_area, id);
   std::vector<Boxes::value_type> boxes;
   if (location.has_position())
-    tree_->bounds.query(geometry::index::intersects(point_of(location.position())), std::back_inserter(boxes));
+    tree_->bounds.query(geometry::index::intersects(point_of(location.position())),
+                        std::back_inserter(boxes));
   for (const auto& [box, number] : boxes) near.insert(number);
   std::vector<std::string> names;
   for (const std::size_t number : near) {

@@ -5,7 +5,9 @@
 namespace tocsin::control {
 namespace {
 
-absl::Status check_values(std::string_view field, const google::protobuf::RepeatedField<int>& values, bool (*is_valid)(int)) {
+absl::Status check_values(std::string_view field,
+                          const google::protobuf::RepeatedField<int>& values,
+                          bool (*is_valid)(int)) {
   TRY(check_count(field, values.size(), 16));
   for (const int value : values) {
     if (value == 0 || !is_valid(value)) return invalid("{} has {}, which is unknown", field, value);
@@ -15,7 +17,8 @@ absl::Status check_values(std::string_view field, const google::protobuf::Repeat
 
 absl::StatusOr<v1::LocationReporting> checked_reporting(v1::LocationReporting reporting) {
   TRY(check_values("elements", reporting.elements(), v1::LocationReporting::Element_IsValid));
-  TRY(check_values("emergency_elements", reporting.emergency_elements(), v1::LocationReporting::Element_IsValid));
+  TRY(check_values("emergency_elements", reporting.emergency_elements(),
+                   v1::LocationReporting::Element_IsValid));
   TRY(check_values("triggers", reporting.triggers(), v1::LocationTrigger_IsValid));
   TRY(check_range("interval_seconds", reporting.interval_seconds(), 0, 86400));
   TRY(check_range("min_interval_seconds", reporting.min_interval_seconds(), 0, 86400));
@@ -26,7 +29,9 @@ absl::StatusOr<v1::LocationReporting> checked_reporting(v1::LocationReporting re
 
 }  // namespace
 
-LocationReporting::LocationReporting(Runtime& runtime, Users& users, Clients& clients, const LocationSharing& sharing, const Bearers& bearers, const Audience& audience)
+LocationReporting::LocationReporting(Runtime& runtime, Users& users, Clients& clients,
+                                     const LocationSharing& sharing, const Bearers& bearers,
+                                     const Audience& audience)
     : runtime_(runtime), users_(users), sharing_(sharing), bearers_(bearers), audience_(audience) {
   users.removing.connect([this](const UserId& user) { put(user, {}); });
   clients.activated.connect([this](const ClientId& client) {
@@ -36,11 +41,12 @@ LocationReporting::LocationReporting(Runtime& runtime, Users& users, Clients& cl
 }
 
 absl::Status LocationReporting::restore() {
-  return runtime_.journal.load<stored::LocationReporting>("location-reporting/", [this](const stored::LocationReporting& record) {
-    TRY_VALUE(user, users_.known(record.user_id()));
-    by_user_[user] = record.reporting();
-    return absl::OkStatus();
-  });
+  return runtime_.journal.load<stored::LocationReporting>(
+      "location-reporting/", [this](const stored::LocationReporting& record) {
+        TRY_VALUE(user, users_.known(record.user_id()));
+        by_user_[user] = record.reporting();
+        return absl::OkStatus();
+      });
 }
 
 absl::Status LocationReporting::configure(const v1::ConfigureLocationReportingRequest& request) {
@@ -52,11 +58,14 @@ absl::Status LocationReporting::configure(const v1::ConfigureLocationReportingRe
       put(user, reporting);
       recipients.push_back({user});
     }
-    *runtime_.events.publish(std::move(recipients)).mutable_location_reporting_configured() = reporting;
+    *runtime_.events.publish(std::move(recipients)).mutable_location_reporting_configured() =
+        reporting;
     return absl::OkStatus();
   }
-  if (!request.target_user_ids().empty()) return invalid("give target_user_ids or bearer, not both");
-  if (!request.user_id().empty()) return denied("only an administrator configures all who hear a bearer");
+  if (!request.target_user_ids().empty())
+    return invalid("give target_user_ids or bearer, not both");
+  if (!request.user_id().empty())
+    return denied("only an administrator configures all who hear a bearer");
   TRY_VALUE(bearer, bearers_.own(request.bearer()));
   if (!bearer->configuration().signalling() || !bearer->can_carry_calls())
     return not_now("{} is not an active signalling bearer", bearer->name());
@@ -65,7 +74,8 @@ absl::Status LocationReporting::configure(const v1::ConfigureLocationReportingRe
   return absl::OkStatus();
 }
 
-absl::StatusOr<v1::LocationReporting> LocationReporting::get(const v1::GetLocationReportingRequest& request) const {
+absl::StatusOr<v1::LocationReporting> LocationReporting::get(
+    const v1::GetLocationReportingRequest& request) const {
   TRY_VALUE(user, users_.known(request.user_id()));
   const auto found = by_user_.find(user);
   return found == by_user_.end() ? v1::LocationReporting() : found->second;
@@ -83,15 +93,21 @@ void LocationReporting::put(const UserId& user, const v1::LocationReporting& rep
   runtime_.journal.put(key, record);
 }
 
-void LocationReporting::broadcast(const std::string& bearer, const v1::LocationReporting& reporting, int sends_left) {
+void LocationReporting::broadcast(const std::string& bearer, const v1::LocationReporting& reporting,
+                                  int sends_left) {
   const Bearer* carrier = bearers_.find(bearer);
   if (sends_left == 0 || carrier == nullptr || !carrier->can_carry_calls()) {
     repeats_.erase(bearer);
     return;
   }
   const wire::AppMessage message = encode_reporting(reporting);
-  runtime_.engine.send(0, engine::SendOnBearer{carrier->path_to(carrier->multicast.port, bearers_.local()), carrier->key, {message.bytes().begin(), message.bytes().end()}});
-  repeats_.try_emplace(bearer, runtime_.scheduler).first->second.start(kOnBearer.interval, [=, this] { broadcast(bearer, reporting, sends_left - 1); });
+  runtime_.engine.send(
+      0, engine::SendOnBearer{carrier->path_to(carrier->multicast.port, bearers_.local()),
+                              carrier->key,
+                              {message.bytes().begin(), message.bytes().end()}});
+  repeats_.try_emplace(bearer, runtime_.scheduler)
+      .first->second.start(kOnBearer.interval,
+                           [=, this] { broadcast(bearer, reporting, sends_left - 1); });
 }
 
 }  // namespace tocsin::control

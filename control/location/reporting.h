@@ -11,7 +11,9 @@ class LocationReporting {
   // Nothing on a bearer is acknowledged.
   static constexpr engine::Repetition kOnBearer{std::chrono::seconds(1), 3};
 
-  LocationReporting(Runtime& runtime, Users& users, Clients& clients, const LocationSharing& sharing, const Bearers& bearers, const Audience& audience);
+  LocationReporting(Runtime& runtime, Users& users, Clients& clients,
+                    const LocationSharing& sharing, const Bearers& bearers,
+                    const Audience& audience);
 
   absl::Status restore();
 

@@ -28,6 +28,8 @@ struct Area::Shape {
   std::set<std::uint32_t> service_areas;
 };
 
-inline Point point_of(const v1::Position& position) { return {position.longitude(), position.latitude()}; }
+inline Point point_of(const v1::Position& position) {
+  return {position.longitude(), position.latitude()};
+}
 
 }  // namespace tocsin::control

@@ -3,7 +3,9 @@
 namespace tocsin::control {
 namespace {
 
-std::string location_subscription_key(const ClientId& subscriber) { return "location-subscription/" + subscriber.key(); }
+std::string location_subscription_key(const ClientId& subscriber) {
+  return "location-subscription/" + subscriber.key();
+}
 
 v1::UserLocation absent(const UserId& user, v1::UserLocation::Absence why) {
   v1::UserLocation location;
@@ -14,7 +16,8 @@ v1::UserLocation absent(const UserId& user, v1::UserLocation::Absence why) {
 
 }  // namespace
 
-LocationSharing::LocationSharing(Runtime& runtime, Users& users, Clients& clients, const Groups& groups, Locations& locations)
+LocationSharing::LocationSharing(Runtime& runtime, Users& users, Clients& clients,
+                                 const Groups& groups, Locations& locations)
     : runtime_(runtime), users_(users), clients_(clients), groups_(groups), locations_(locations) {
   locations.reported.connect([this](const ClientId& client) {
     answer_all(client.user, locations_.last_report(client));
@@ -25,54 +28,74 @@ LocationSharing::LocationSharing(Runtime& runtime, Users& users, Clients& client
       if (!subscription.interval.running()) notify(subscriber);
     }
   });
-  locations.refused.connect([this](const UserId& user) { answer_all(user, absent(user, v1::UserLocation::ABSENCE_DENIED)); });
-  clients.logged_off.connect([this](const ClientId& gone, const std::string& /*reason*/) {
-    for (auto next = subscriptions_.lower_bound({gone.user}); next != subscriptions_.end() && next->first.user == gone.user;) {
-      if (const ClientId subscriber = next++->first; gone.includes(subscriber.name)) erase(subscriber);
-    }
+  locations.refused.connect([this](const UserId& user) {
+    answer_all(user, absent(user, v1::UserLocation::ABSENCE_DENIED));
   });
+  const auto end_subscriptions = [this](const ClientId& gone) {
+    for (auto next = subscriptions_.lower_bound({gone.user});
+         next != subscriptions_.end() && next->first.user == gone.user;) {
+      if (const ClientId subscriber = next++->first; gone.includes(subscriber.name))
+        erase(subscriber);
+    }
+  };
+  clients.logged_off.connect(
+      [=](const ClientId& gone, const std::string& /*reason*/) { end_subscriptions(gone); });
+  runtime.homes.forgotten.connect(
+      [=](const std::string& uri) { end_subscriptions({UserId(uri)}); });
   users.removing.connect([this](const UserId& user) {
-    while (by_target_.contains(user)) drop_target(ClientId(*by_target_.at(user).begin()), user, "the user was deleted");
+    while (by_target_.contains(user))
+      drop_target(ClientId(*by_target_.at(user).begin()), user, "the user was deleted");
   });
 }
 
 absl::Status LocationSharing::restore() {
-  return runtime_.journal.load<v1::SubscribeLocationsRequest>("location-subscription/", [this](const v1::SubscribeLocationsRequest& record) {
-    insert({UserId(record.user_id() + record.server_id()), record.client_id()}, record);
-    return absl::OkStatus();
-  });
+  return runtime_.journal.load<v1::SubscribeLocationsRequest>(
+      "location-subscription/", [this](const v1::SubscribeLocationsRequest& record) {
+        insert({UserId(record.user_id() + record.server_id()), record.client_id()}, record);
+        return absl::OkStatus();
+      });
 }
 
-absl::StatusOr<v1::UserLocations> LocationSharing::get(const v1::GetLocationsRequest& request) const {
+absl::StatusOr<v1::UserLocations> LocationSharing::get(
+    const v1::GetLocationsRequest& request) const {
   TRY_VALUE(users, targets(request.user_id(), request.target_user_ids()));
   return latest(users);
 }
 
 absl::Status LocationSharing::request(const v1::RequestLocationsRequest& request) {
   TRY_VALUE(users, targets(request.user_id(), request.target_user_ids()));
-  const std::string requester = request.user_id().empty() ? "" : users_.known(request.user_id())->str();
+  const std::string requester =
+      request.user_id().empty() ? "" : users_.asker(request.user_id())->user.str();
   for (const UserId& user : users) {
     if (requests_.contains(user) && requests_.at(user).size() >= kMaxRequestersPerUser)
-      return exhausted("{} has {} location requests to answer already", user, kMaxRequestersPerUser);
+      return exhausted("{} has {} location requests to answer already", user,
+                       kMaxRequestersPerUser);
   }
   Recipients recipients;
   for (const UserId& user : users) {
     recipients.push_back({user});
-    requests_[user].try_emplace(requester, runtime_.scheduler).first->second.start(kRequestTimeout, [this, user, requester] {
-      answer(user, requester, absent(user, v1::UserLocation::ABSENCE_TIMED_OUT));
-    });
+    requests_[user]
+        .try_emplace(requester, runtime_.scheduler)
+        .first->second.start(kRequestTimeout, [this, user, requester] {
+          answer(user, requester, absent(user, v1::UserLocation::ABSENCE_TIMED_OUT));
+        });
   }
-  runtime_.events.publish(std::move(recipients)).mutable_location_requested()->set_requester_id(requester);
+  runtime_.events.publish(std::move(recipients))
+      .mutable_location_requested()
+      ->set_requester_id(requester);
   return absl::OkStatus();
 }
 
-absl::StatusOr<v1::UserLocations> LocationSharing::subscribe(const v1::SubscribeLocationsRequest& request) {
+absl::StatusOr<v1::UserLocations> LocationSharing::subscribe(
+    const v1::SubscribeLocationsRequest& request) {
   TRY_VALUE(subscriber, users_.subscriber(request));
   TRY_VALUE(users, targets(request.user_id(), request.target_user_ids()));
   TRY(check_range("interval_seconds", request.interval_seconds(), 0, 86400));
-  if (!subscriptions_.contains(subscriber)) TRY(check_count("location subscriptions", subscriptions_.size() + 1, kMaxSubscribers));
+  if (!subscriptions_.contains(subscriber))
+    TRY(check_count("location subscriptions", subscriptions_.size() + 1, kMaxSubscribers));
   v1::SubscribeLocationsRequest record;
-  *(request.user_id().empty() ? record.mutable_server_id() : record.mutable_user_id()) = subscriber.user.str();
+  *(request.user_id().empty() ? record.mutable_server_id() : record.mutable_user_id()) =
+      subscriber.user.str();
   record.set_client_id(subscriber.name);
   record.set_interval_seconds(request.interval_seconds());
   for (const UserId& user : users) record.add_target_user_ids(user.str());
@@ -88,11 +111,12 @@ absl::Status LocationSharing::unsubscribe(const v1::UnsubscribeLocationsRequest&
   return absl::OkStatus();
 }
 
-absl::StatusOr<std::set<UserId>> LocationSharing::targets(const std::string& asker, const google::protobuf::RepeatedPtrField<std::string>& ids) const {
+absl::StatusOr<std::set<UserId>> LocationSharing::targets(
+    const std::string& asker, const google::protobuf::RepeatedPtrField<std::string>& ids) const {
   TRY(check_range("the number of target_user_ids", ids.size(), 1, kMaxTargets));
   std::optional<UserId> who;
   if (!asker.empty()) {
-    TRY_VALUE(client, users_.client(asker, {}));
+    TRY_VALUE(client, users_.asker(asker));
     who = client.user;
   }
   std::set<UserId> users;
@@ -107,9 +131,10 @@ absl::StatusOr<std::set<UserId>> LocationSharing::targets(const std::string& ask
 
 bool LocationSharing::may_see(const UserId& asker, const UserId& target) const {
   if (asker == target) return true;
-  return users_.all().contains(asker) && clients_.has_right(asker, &v1::Rights::locate) &&
+  return users_.asker(asker.str()).ok() && clients_.has_right(asker, &v1::Rights::locate) &&
          std::ranges::any_of(groups_.of_member(target), [&](const GroupId& id) {
-           return groups_[id].members.contains(asker) || contains(groups_[id].configuration.administrator_ids(), asker.str());
+           return groups_[id].members.contains(asker) ||
+                  contains(groups_[id].configuration.administrator_ids(), asker.str());
          });
 }
 
@@ -118,26 +143,34 @@ v1::UserLocations LocationSharing::latest(const std::set<UserId>& users) const {
   for (const UserId& user : users) {
     const std::vector<ClientId> clients = locations_.located_clients_of(user);
     for (const ClientId& client : clients) *found.add_locations() = locations_.last_report(client);
-    if (clients.empty()) *found.add_locations() = absent(user, v1::UserLocation::ABSENCE_NEVER_REPORTED);
+    if (clients.empty())
+      *found.add_locations() = absent(user, v1::UserLocation::ABSENCE_NEVER_REPORTED);
   }
   return found;
 }
 
-void LocationSharing::answer(const UserId& target, const std::string& requester, const v1::UserLocation& location) {
+void LocationSharing::answer(const UserId& target, const std::string& requester,
+                             const v1::UserLocation& location) {
   if (requester.empty() || may_see(UserId(requester), target)) {
-    *runtime_.events.publish(requester.empty() ? Recipients() : Recipients{{UserId(requester)}}).mutable_locations_notified()->add_locations() = location;
+    *runtime_.events
+         .publish_anywhere(requester.empty() ? Recipients() : Recipients{{UserId(requester)}})
+         .mutable_locations_notified()
+         ->add_locations() = location;
   }
   requests_.at(target).erase(requester);
   if (requests_.at(target).empty()) requests_.erase(target);
 }
 
 void LocationSharing::answer_all(const UserId& target, const v1::UserLocation& location) {
-  while (requests_.contains(target)) answer(target, std::string(requests_.at(target).begin()->first), location);
+  while (requests_.contains(target))
+    answer(target, std::string(requests_.at(target).begin()->first), location);
 }
 
 void LocationSharing::insert(const ClientId& subscriber, v1::SubscribeLocationsRequest record) {
-  for (const std::string& target : record.target_user_ids()) by_target_[UserId(target)].insert(subscriber);
-  subscriptions_.try_emplace(subscriber, runtime_.scheduler).first->second.record = std::move(record);
+  for (const std::string& target : record.target_user_ids())
+    by_target_[UserId(target)].insert(subscriber);
+  subscriptions_.try_emplace(subscriber, runtime_.scheduler).first->second.record =
+      std::move(record);
 }
 
 void LocationSharing::erase(const ClientId& subscriber) {
@@ -151,14 +184,16 @@ void LocationSharing::erase(const ClientId& subscriber) {
   runtime_.journal.erase(location_subscription_key(subscriber));
 }
 
-void LocationSharing::drop_target(const ClientId& subscriber, const UserId& target, const std::string& reason) {
+void LocationSharing::drop_target(const ClientId& subscriber, const UserId& target,
+                                  const std::string& reason) {
   if (!by_target_.contains(target) || by_target_[target].erase(subscriber) == 0) return;
   if (by_target_[target].empty()) by_target_.erase(target);
   v1::SubscribeLocationsRequest& record = subscriptions_.at(subscriber).record;
   auto& targets = *record.mutable_target_user_ids();
   targets.erase(std::find(targets.begin(), targets.end(), target.str()));
   runtime_.journal.put(location_subscription_key(subscriber), record);
-  v1::LocationSubscriptionEnded& event = *runtime_.events.publish(subscriber).mutable_location_subscription_ended();
+  v1::LocationSubscriptionEnded& event =
+      *runtime_.events.publish_anywhere({subscriber}).mutable_location_subscription_ended();
   event.add_target_user_ids(target.str());
   event.set_reason(reason);
 }
@@ -175,8 +210,9 @@ void LocationSharing::notify(const ClientId& subscriber) {
     }
   }
   if (news.locations().empty()) return;
-  *runtime_.events.publish(subscriber).mutable_locations_notified() = std::move(news);
-  if (const std::chrono::seconds interval(subscription.record.interval_seconds()); interval.count() != 0)
+  *runtime_.events.publish_anywhere({subscriber}).mutable_locations_notified() = std::move(news);
+  if (const std::chrono::seconds interval(subscription.record.interval_seconds());
+      interval.count() != 0)
     subscription.interval.start(interval, [this, subscriber] { notify(subscriber); });
 }
 

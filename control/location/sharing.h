@@ -1,4 +1,5 @@
-// Who may see whose location, on demand and by subscription (TS 23.280 10.9.3.2, 10.9.3.5, 10.9.3.6).
+// Who may see whose location, on demand and by subscription
+// (TS 23.280 10.9.3.2, 10.9.3.5, 10.9.3.6).
 #pragma once
 
 #include "control/groups/groups.h"
@@ -13,7 +14,8 @@ class LocationSharing {
   static constexpr std::size_t kMaxSubscribers = 100'000;
   static constexpr Duration kRequestTimeout = std::chrono::seconds(30);
 
-  LocationSharing(Runtime& runtime, Users& users, Clients& clients, const Groups& groups, Locations& locations);
+  LocationSharing(Runtime& runtime, Users& users, Clients& clients, const Groups& groups,
+                  Locations& locations);
 
   absl::Status restore();
 
@@ -23,7 +25,8 @@ class LocationSharing {
   absl::Status unsubscribe(const v1::UnsubscribeLocationsRequest& request);
 
   // Refuses all if the asker may not see one. An empty asker is an administrator.
-  absl::StatusOr<std::set<UserId>> targets(const std::string& asker, const google::protobuf::RepeatedPtrField<std::string>& ids) const;
+  absl::StatusOr<std::set<UserId>> targets(
+      const std::string& asker, const google::protobuf::RepeatedPtrField<std::string>& ids) const;
 
  private:
   struct Subscription {

@@ -15,6 +15,9 @@ Audience::Audience(Runtime& runtime, const Users& users, Clients& clients, Sessi
       locations_(locations),
       bearers_(bearers) {
   clients.logged_off.connect([this](const ClientId& gone, const std::string& /*reason*/) {
+    for (auto next = remembered_.lower_bound({gone.user});
+         next != remembered_.end() && next->first.user == gone.user;)
+      next = remembered_.erase(next);
     for (const ClientId& client : listening_clients_of(gone.user)) {
       if (gone.includes(client.name)) set(client, {});
     }
@@ -35,6 +38,9 @@ Audience::Audience(Runtime& runtime, const Users& users, Clients& clients, Sessi
   bearers.up.connect([this](const Bearer& bearer, const v1::BearerConfiguration* before) {
     // What was stored is of the TMGI that the bearer had before the restart.
     if (before == nullptr && bearer.record.tmgi() != bearer.tmgi->to_string()) clear(bearer);
+    // Once the other areas have heard of the bearer.
+    if (awaited_.contains(bearer.name()))
+      runtime_.scheduler.schedule({}, [this, name = bearer.name()] { reinstate(name); });
     if (before == nullptr) return;
     if (before->multicast() != bearer.configuration().multicast()) return clear(bearer);
     for (const ClientId& client : std::set(of(bearer))) {
@@ -51,13 +57,21 @@ Audience::Audience(Runtime& runtime, const Users& users, Clients& clients, Sessi
 }
 
 absl::Status Audience::restore() {
+  forget_.start(kBorrowedMemory, [this] {
+    remembered_.clear();
+    awaited_.clear();
+  });
   return runtime_.journal.load<stored::Listener>(
       "listener/", [this](const stored::Listener& record) {
         TRY_VALUE(user, users_.known(record.user_id()));
         const ClientId client{user, record.client_id()};
         Listener& listener = listeners_[client] = {{}, record.multicast_only(), record.via_relay()};
         for (const std::string& name : record.bearer_names()) {
-          if (name.starts_with(Bearers::kBorrowedPrefix)) continue;  // it will be announced again
+          if (name.starts_with(Bearers::kBorrowedPrefix)) {
+            remembered_[client] = listener;
+            awaited_[name].push_back(client);
+            continue;
+          }
           TRY_VALUE(bearer, bearers_.known(name));
           listener.bearers.push_back(bearer->id);
           by_bearer_[bearer->id].insert(client);
@@ -120,6 +134,7 @@ const std::set<ClientId>& Audience::of(const Bearer& bearer) const {
 }
 
 void Audience::set(const ClientId& client, const Listener& after) {
+  remembered_.erase(client);
   const Listener before = of(client);
   if (before == after || (before.bearers.empty() && after.bearers.empty())) return;
   if (after.bearers.empty()) {
@@ -150,6 +165,21 @@ void Audience::stop(const ClientId& client, const std::function<bool(const Beare
   Listener after = of(client);
   std::erase_if(after.bearers, [&](Bearer::Id id) { return applies(bearers_[id]); });
   set(client, after);
+}
+
+void Audience::reinstate(const std::string& name) {
+  const absl::StatusOr<const Bearer*> bearer = bearers_.known(name);
+  if (!bearer.ok() || !awaited_.contains(name)) return;
+  const auto waiting = awaited_.extract(name);
+  for (const ClientId& client : waiting.mapped()) {
+    auto memory = remembered_.extract(client);
+    if (!memory) continue;
+    Listener after = memory.mapped();
+    after.bearers = of(client).bearers;
+    after.bearers.push_back((*bearer)->id);
+    set(client, after);
+    remembered_.insert(std::move(memory));
+  }
 }
 
 void Audience::clear(const Bearer& bearer) {

@@ -20,6 +20,9 @@ class Audience {
  public:
   static constexpr std::size_t kMaxBearersPerClient = 32;
   static constexpr std::size_t kMaxClientsPerUser = 64;
+  // After a restart, who heard a peer's bearer still does if that is offered again within this
+  // time.
+  static constexpr Duration kBorrowedMemory = std::chrono::seconds(10);
 
   Audience(Runtime& runtime, const Users& users, Clients& clients, SessionTable& sessions,
            Locations& locations, Bearers& bearers);
@@ -38,6 +41,7 @@ class Audience {
  private:
   void set(const ClientId& client, const Listener& after);
   void stop(const ClientId& client, const std::function<bool(const Bearer&)>& applies);
+  void reinstate(const std::string& name);
   void clear(const Bearer& bearer);
   void follow(const ClientId& client, const v1::Location* before);
   std::vector<ClientId> listening_clients_of(const UserId& user) const;
@@ -49,6 +53,11 @@ class Audience {
   const Bearers& bearers_;
   std::map<ClientId, Listener> listeners_;
   absl::node_hash_map<Bearer::Id, std::set<ClientId>> by_bearer_;
+  // Those clients, until anything newer is known of them, and the names of the bearers that they
+  // wait for.
+  std::map<ClientId, Listener> remembered_;
+  std::map<std::string, std::vector<ClientId>> awaited_;
+  Timer forget_{runtime_.scheduler};
 };
 
 }  // namespace tocsin::control

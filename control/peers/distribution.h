@@ -13,7 +13,8 @@ namespace tocsin::control {
 
 class Distribution {
  public:
-  Distribution(Runtime& runtime, Roster& roster, Mbms& mbms, Links& links, HostedCalls& hosted, MirrorCalls& mirrors, SharedBearers& shared, Duplicates& duplicates);
+  Distribution(Runtime& runtime, Roster& roster, Mbms& mbms, Links& links, HostedCalls& hosted,
+               MirrorCalls& mirrors, SharedBearers& shared, Duplicates& duplicates);
 
  private:
   using Pair = std::pair<std::string /* TMGI */, CallId>;
@@ -22,7 +23,8 @@ class Distribution {
   void review_bearer(const std::string& tmgi);
   void reconcile(const Pair& pair);
   Told::Statements reconcile_own(const Call& call, const Bearer& bearer, const std::string& tmgi);
-  Told::Statements reconcile_mirror(const Call& call, const Bearer& bearer, const std::string& tmgi);
+  Told::Statements reconcile_mirror(const Call& call, const Bearer& bearer,
+                                    const std::string& tmgi);
 
   const Roster& roster_;
   Mbms& mbms_;

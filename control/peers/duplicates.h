@@ -9,8 +9,12 @@ namespace tocsin::control {
 
 class Duplicates {
  public:
-  Duplicates(Scheduler& scheduler, const PeeringOptions& peering, const CrowdOptions& options, Bearers& bearers)
-      : scheduler_(scheduler), enabled_(peering.private_duplicates), options_(options), bearers_(bearers) {}
+  Duplicates(Scheduler& scheduler, const PeeringOptions& peering, const CrowdOptions& options,
+             Bearers& bearers)
+      : scheduler_(scheduler),
+        enabled_(peering.private_duplicates),
+        options_(options),
+        bearers_(bearers) {}
 
   void start();
   void set_congested(const std::string& tmgi, CallId call, bool congested);

@@ -23,7 +23,8 @@ Guests::Guests(const Users& users, Groups& groups, Affiliations& affiliations, L
     const UserId user(told.user_id());
     if (refusals_.size() >= kMaxRefusals) refusals_.clear();
     const absl::Status& refusal = refusals_[{user, GroupId(told.group_id())}] = at(host.id(), why);
-    affiliations_.remove_exactly(user, {GroupId(told.group_id()), told.service(), told.client_id()}, message_of(refusal));
+    affiliations_.remove_exactly(user, {GroupId(told.group_id()), told.service(), told.client_id()},
+                                 message_of(refusal));
   });
 
   links.on(Statement::kAffiliation, [this](Link& home, const Statement& statement, bool stands) {
@@ -31,7 +32,8 @@ Guests::Guests(const Users& users, Groups& groups, Affiliations& affiliations, L
   });
   // A change that was undone before the peer heard of it has not made the peer withdraw anything.
   groups.reconfigured.connect([this](const Group& group) { hear_again(group); });
-  groups.member_changed.connect([this](const Group& group, const UserId& user, bool /*added*/) { hear_again(group, user); });
+  groups.member_changed.connect(
+      [this](const Group& group, const UserId& user, bool /*added*/) { hear_again(group, user); });
 }
 
 void Guests::start() {
@@ -39,45 +41,59 @@ void Guests::start() {
     for (const auto users = affiliations_.users_of(id); const auto& [user, count] : users) {
       const Link* home = links_.home_of(user.str());
       if (users_.all().contains(user)) {
-        for (const Affiliation& one : group.is_mirror() ? affiliations_.of(user) : std::span<const Affiliation>()) {
+        for (const Affiliation& one :
+             group.is_mirror() ? affiliations_.of(user) : std::span<const Affiliation>()) {
           if (one.group == id) tell(user, one, true);
         }
       } else if (home == nullptr) {
-        affiliations_.remove_if(user, [](const Affiliation&) { return "its server is no longer a peer"; });
+        affiliations_.remove_if(
+            user, [](const Affiliation&) { return "its server is no longer a peer"; });
       }
     }
   }
 }
 
-void Guests::confirm(const google::protobuf::Message& request, google::protobuf::Message& response) const {
+void Guests::confirm(const google::protobuf::Message& request,
+                     google::protobuf::Message& response) const {
   if (refusals_.empty()) return;
   if (const auto* one = dynamic_cast<const v1::AffiliateRequest*>(&request)) {
-    confirm(one->user_id(), one->group_ids(), one->service(), *static_cast<v1::AffiliationOutcomes&>(response).mutable_outcomes());
+    confirm(one->user_id(), one->group_ids(), one->service(),
+            *static_cast<v1::AffiliationOutcomes&>(response).mutable_outcomes());
   } else if (const auto* batch = dynamic_cast<const v1::BatchAffiliateRequest*>(&request)) {
     for (int i = 0; i < batch->requests_size(); ++i)
-      confirm(batch->requests(i), *static_cast<v1::BatchAffiliateResponse&>(response).mutable_responses(i));
+      confirm(batch->requests(i),
+              *static_cast<v1::BatchAffiliateResponse&>(response).mutable_responses(i));
   } else if (const auto* remote = dynamic_cast<const v1::ChangeAffiliationsRequest*>(&request)) {
     for (int i = 0; !remote->negotiated() && i < remote->changes_size(); ++i) {
-      confirm(remote->changes(i).user_id(), remote->changes(i).affiliate_group_ids(), remote->service(),
-              *static_cast<v1::ChangeAffiliationsResponse&>(response).mutable_results(i)->mutable_outcomes());
+      confirm(remote->changes(i).user_id(), remote->changes(i).affiliate_group_ids(),
+              remote->service(),
+              *static_cast<v1::ChangeAffiliationsResponse&>(response)
+                   .mutable_results(i)
+                   ->mutable_outcomes());
     }
   }
 }
 
-void Guests::confirm(const std::string& user, const google::protobuf::RepeatedPtrField<std::string>& groups, int service,
+void Guests::confirm(const std::string& user,
+                     const google::protobuf::RepeatedPtrField<std::string>& groups, int service,
                      google::protobuf::RepeatedPtrField<v1::Outcome>& outcomes) const {
   const absl::StatusOr<UserId> id = users_.known(user);
   for (int i = 0; id.ok() && i < groups.size(); ++i) {
     const absl::StatusOr<const Group*> group = groups_.known(groups[i]);
     if (outcomes[i].code() != 0 || !group.ok()) continue;
     const auto refusal = refusals_.find({*id, (*group)->id});
-    const auto is_it = [&](const Affiliation& one) { return one.group == (*group)->id && one.service == *service_of(service); };
-    if (refusal != refusals_.end() && std::ranges::none_of(affiliations_.of(*id), is_it)) outcomes[i] = outcome_of(refusal->second);
+    const auto is_it = [&](const Affiliation& one) {
+      return one.group == (*group)->id && one.service == *service_of(service);
+    };
+    if (refusal != refusals_.end() && std::ranges::none_of(affiliations_.of(*id), is_it))
+      outcomes[i] = outcome_of(refusal->second);
   }
 }
 
 void Guests::tell(const UserId& user, const Affiliation& affiliation, bool stands) {
-  Link* host = links_.all().empty() ? nullptr : links_.find(groups_[affiliation.group].configuration.host_id());
+  Link* host = links_.all().empty()
+                   ? nullptr
+                   : links_.find(groups_[affiliation.group].configuration.host_id());
   if (host == nullptr) return;
   Statement statement;
   *statement.mutable_affiliation() = describe(user, affiliation);
@@ -96,9 +112,11 @@ absl::Status Guests::hear(const Link& home, const v1::Affiliation& told, bool st
     return absl::OkStatus();
   }
   // Its host does not know the members of a constituent that is hosted elsewhere.
-  const bool is_vouched = std::ranges::any_of(group->configuration.constituent_group_ids(), [&](const std::string& id) {
-    return groups_[id].is_mirror() && (!home.peer().partner || groups_[id].configuration.host_id() == home.id());
-  });
+  const bool is_vouched =
+      std::ranges::any_of(group->configuration.constituent_group_ids(), [&](const std::string& id) {
+        return groups_[id].is_mirror() &&
+               (!home.peer().partner || groups_[id].configuration.host_id() == home.id());
+      });
   absl::Status added = affiliations_.add(client, *group, service, {});
   return is_vouched && absl::IsPermissionDenied(added) ? absl::OkStatus() : added;
 }

@@ -1,5 +1,5 @@
-// Affiliation to another server's group (TS 23.280 10.8.3.2, 10.8.4.3, 10.8.5.2.1). The user's server
-// checks the profile and N2, and tells the group's host, which checks the group's policy.
+// Affiliation to another server's group (TS 23.280 10.8.3.2, 10.8.4.3, 10.8.5.2.1). The user's
+// server checks the profile and N2, and tells the group's host, which checks the group's policy.
 #pragma once
 
 #include "control/affiliation/affiliations.h"
@@ -24,7 +24,8 @@ class Guests {
   absl::Status hear(const Link& home, const v1::Affiliation& told, bool stands);
   template <typename... Parts>
   void hear_again(const Group& group, const Parts&... user);
-  void confirm(const std::string& user, const google::protobuf::RepeatedPtrField<std::string>& groups, int service,
+  void confirm(const std::string& user,
+               const google::protobuf::RepeatedPtrField<std::string>& groups, int service,
                google::protobuf::RepeatedPtrField<v1::Outcome>& outcomes) const;
 
   const Users& users_;

@@ -10,7 +10,9 @@ Statement group_statement(const Group& group, const Link& link) {
   told.clear_version();
   told.clear_member_count();
   for (auto* names : {told.mutable_reader_ids(), told.mutable_administrator_ids()}) {
-    const auto is_private = [&](const std::string& id) { return !link.peer().trusted && !link.owns(id); };
+    const auto is_private = [&](const std::string& id) {
+      return !link.peer().trusted && !link.owns(id);
+    };
     names->erase(std::remove_if(names->begin(), names->end(), is_private), names->end());
   }
   return statement;
@@ -18,7 +20,8 @@ Statement group_statement(const Group& group, const Link& link) {
 
 }  // namespace
 
-HostedGroups::HostedGroups(Runtime& runtime, Groups& groups, Links& links) : groups_(groups), links_(links) {
+HostedGroups::HostedGroups(Runtime& runtime, Groups& groups, Links& links)
+    : groups_(groups), links_(links) {
   groups.reconfigured.connect([this](const Group& group) { refresh(group.id); });
   groups.members_changed.connect(std::bind_front(&HostedGroups::follow_members, this));
   groups.removing.connect([this](const Group& group, const std::string& /*reason*/) {
@@ -58,7 +61,8 @@ HostedGroups::Audience HostedGroups::audience_of(const Group& group) const {
     audience.merge(audience_of(constituent));
     // Any server of this system may have members of a group that is not hosted here.
     for (auto& [server, link] : links_.all()) {
-      if (constituent.is_mirror() && (!link.peer().partner || server == constituent.configuration.host_id()))
+      if (constituent.is_mirror() &&
+          (!link.peer().partner || server == constituent.configuration.host_id()))
         audience.insert(&link);
     }
   }
@@ -71,12 +75,15 @@ void HostedGroups::pin(const GroupId& group, Link& link) {
 
 void HostedGroups::unpin(const GroupId& group, Link& link) {
   const auto found = hosted_.find(group);
-  if (found == hosted_.end() || !found->second.pins.contains(&link) || --found->second.pins[&link] != 0) return;
+  if (found == hosted_.end() || !found->second.pins.contains(&link) ||
+      --found->second.pins[&link] != 0)
+    return;
   found->second.pins.erase(&link);
   refresh(group);
 }
 
-void HostedGroups::follow_members(const Group& group, const std::vector<UserId>& changed, const std::vector<UserId>& removed) {
+void HostedGroups::follow_members(const Group& group, const std::vector<UserId>& changed,
+                                  const std::vector<UserId>& removed) {
   if (links_.all().empty() || group.is_mirror()) return;
   Hosted& hosted = hosted_[group.id];
   for (const std::vector<UserId>* users : {&changed, &removed}) {
@@ -101,8 +108,17 @@ void HostedGroups::refresh(const GroupId& id) {
   Hosted& hosted = hosted_[id];
   Audience told = audience;
   for (const auto& [link, count] : hosted.pins) told.insert(link);
+  // A user's rights are checked on its own server.
+  for (const auto* names :
+       {&group.configuration.reader_ids(), &group.configuration.administrator_ids()}) {
+    for (const std::string& name : *names) {
+      if (Link* home = links_.home_of(name); home != nullptr && home->peer().in_cluster)
+        told.insert(home);
+    }
+  }
   const Group* regroup = groups_.find(group.configuration.regrouped_into());
-  if (Link* host = regroup == nullptr ? nullptr : links_.find(regroup->configuration.host_id())) told.insert(host);
+  if (Link* host = regroup == nullptr ? nullptr : links_.find(regroup->configuration.host_id()))
+    told.insert(host);
 
   for (Link* link : told) {
     link->tell(group_statement(group, *link));

@@ -31,7 +31,8 @@ class HostedGroups {
     Audience told;
   };
 
-  void follow_members(const Group& group, const std::vector<UserId>& changed, const std::vector<UserId>& removed);
+  void follow_members(const Group& group, const std::vector<UserId>& changed,
+                      const std::vector<UserId>& removed);
   void refresh(const GroupId& id);
   // Of the members that the peer may know of.
   void tell_members(const Group& group, Link& link, bool stands);

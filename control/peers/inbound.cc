@@ -24,7 +24,8 @@ v1::SyncResponse Inbound::take(const v1::SyncRequest& request) {
   v1::SyncResponse response;
   response.set_stream(stream_);
   response.set_next_sequence(next);
-  if (!in_stream || request.sequence() != next || (request.run() != run_ && !request.table_begins()))
+  if (!in_stream || request.sequence() != next ||
+      (request.run() != run_ && !request.table_begins()))
     return response;
 
   run_ = request.run();
@@ -35,7 +36,8 @@ v1::SyncResponse Inbound::take(const v1::SyncRequest& request) {
     if (statement.withdrawn()) {
       erase(key_of(statement));
     } else {
-      status = tenure_of(statement.kind_case()) == Tenure::kOnce ? handler_(statement, true) : put(statement);
+      status = tenure_of(statement.kind_case()) == Tenure::kOnce ? handler_(statement, true)
+                                                                 : put(statement);
     }
     if (!status.ok()) (*response.mutable_refusals())[place] = outcome_of(status);
   }
@@ -73,12 +75,14 @@ void Inbound::show_up_to(Tenure tenure) {
 
 const Statement* Inbound::find(const std::string& key) const {
   const auto found = table_.find(key);
-  return found != table_.end() && is_visible(found->second.statement) ? &found->second.statement : nullptr;
+  return found != table_.end() && is_visible(found->second.statement) ? &found->second.statement
+                                                                      : nullptr;
 }
 
 std::vector<Statement> Inbound::under(const std::string& prefix) const {
   std::vector<Statement> found;
-  for (auto it = table_.lower_bound(prefix); it != table_.end() && it->first.starts_with(prefix); ++it) {
+  for (auto it = table_.lower_bound(prefix); it != table_.end() && it->first.starts_with(prefix);
+       ++it) {
     if (is_visible(it->second.statement)) found.push_back(it->second.statement);
   }
   return found;

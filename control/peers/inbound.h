@@ -38,10 +38,14 @@ class Inbound {
     std::uint64_t table = 0;  // the last of the peer's tables that had it
   };
 
-  bool is_visible(const Statement& statement) const { return visible_ >= tenure_of(statement.kind_case()); }
+  bool is_visible(const Statement& statement) const {
+    return visible_ >= tenure_of(statement.kind_case());
+  }
   absl::Status put(const Statement& statement);
   void erase(const std::string& key);
-  std::string record_key(const std::string& key) const { return fmt::format("heard/{} {}", server_, key); }
+  std::string record_key(const std::string& key) const {
+    return fmt::format("heard/{} {}", server_, key);
+  }
 
   Journal& journal_;
   std::string server_;

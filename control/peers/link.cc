@@ -143,6 +143,7 @@ void Link::send() {
   if (std::exchange(in_flight_, true)) return;
   v1::SyncRequest request = outbound_.next_batch();
   request.set_server_id(self_.server_id);
+  request.set_epoch(self_.epoch);
   request.set_hears_media(is_recent(media_heard_));
   request.set_lends_bearers(self_.roles.bearer);
   // A short deadline gives one lost message a second chance. A long batch needs time to be taken.
@@ -157,6 +158,7 @@ void Link::send() {
 void Link::answered(const absl::Status& status, const v1::SyncResponse& response) {
   in_flight_ = false;
   last_error_ = status;
+  if (peer_.in_cluster && absl::IsAborted(status)) listener_.disowned(status);
   if (!status.ok()) return;
   if (response.taken()) answered_ = runtime_.scheduler.now();
   for (const auto& [statement, outcome] : outbound_.answered(response))

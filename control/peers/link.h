@@ -25,6 +25,7 @@ class Link {
     virtual absl::Status heard(Link& link, const Statement& statement, bool stands) = 0;
     virtual void refused(Link& link, const Statement& statement, const absl::Status& why) = 0;
     virtual void state_changed(Link& link) = 0;
+    virtual void disowned(const absl::Status& why) = 0;
   };
 
   Link(Runtime& runtime, const PeeringOptions& self, PeerOptions peer, SessionId session,
@@ -35,12 +36,17 @@ class Link {
   void open(std::shared_ptr<engine::SrtcpContext> key);
   // Acts on what was stored, and begins to send.
   void start();
-  void move_to(std::string api_address) { peer_.api_address = std::move(api_address); }
+  void move_to(const PeerOptions& holder) {
+    peer_.api_address = holder.api_address;
+    peer_.epoch = holder.epoch;
+  }
 
   const PeerOptions& peer() const { return peer_; }
   const std::string& id() const { return peer_.server_id; }
   SessionId session() const { return session_; }
   bool up() const { return up_; }
+  // Its API does, whatever becomes of media.
+  bool answers() const { return is_recent(answered_); }
   absl::Status check_up() const;
   bool lends_bearers() const { return up_ && peer_.bearers && lends_bearers_; }
   // Whether the peer may speak for this user or group.

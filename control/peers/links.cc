@@ -19,13 +19,15 @@ absl::Status Links::restore() {
   for (auto& [id, link] : links_) {
     const std::optional<v1::SrtcpKey>& key = link.peer().key;
     if (key) TRY(keys_.check("the key of " + id, *key));
-    link.open(key ? keys_.use(*key) : nullptr);
+    open(link);
   }
+  restored_ = true;
   return runtime_.journal.load<stored::Heard>("heard/", [this](stored::Heard record) {
     if (Link* link = find(record.server_id())) {
       link->restore(std::move(*record.mutable_statement()));
     } else {
-      runtime_.journal.erase(fmt::format("heard/{} {}", record.server_id(), key_of(record.statement())));
+      runtime_.journal.erase(
+          fmt::format("heard/{} {}", record.server_id(), key_of(record.statement())));
     }
     return absl::OkStatus();
   });
@@ -37,19 +39,23 @@ void Links::start() {
 }
 
 void Links::add(const PeerOptions& peer) {
-  if (Link* known = find(peer.server_id)) return known->move_to(peer.api_address);
+  if (Link* known = find(peer.server_id)) return known->move_to(peer);
   if (links_.size() >= PeeringOptions::kMaxPeers)
-    return spdlog::error("{} is left out: a server has at most {} peers", peer.server_id, links_.size());
+    return spdlog::error("{} is left out: a server has at most {} peers", peer.server_id,
+                         links_.size());
   Link& link = insert(peer);
-  if (!started_) return;
-  link.open(peer.key ? keys_.use(*peer.key) : nullptr);
+  if (!restored_) return;
+  open(link);
   added(link);
-  link.start();
+  if (started_) link.start();
 }
 
 absl::StatusOr<v1::SyncResponse> Links::sync(const v1::SyncRequest& request) {
   Link* link = find(request.server_id());
-  if (link == nullptr) return not_found("{} is not one of this server's peers", excerpt(request.server_id()));
+  if (link == nullptr)
+    return not_found("{} is not one of this server's peers", excerpt(request.server_id()));
+  if (request.epoch() < link->peer().epoch)
+    return outdated("{} says that another process has taken {}", options_.server_id, link->id());
   TRY(check_count("statements", request.statements_size(), Outbound::kMaxBatch));
   return link->sync(request);
 }
@@ -84,8 +90,9 @@ void Links::prepare(const Message& request, const Link::Done& done) {
 
 absl::Status Links::heard(Link& link, const Statement& statement, bool stands) {
   const auto found = handlers_.find(statement.kind_case());
-  absl::Status status = found == handlers_.end() ? absl::UnimplementedError("this server does not know that statement")
-                                                 : found->second(link, statement, stands);
+  absl::Status status = found == handlers_.end()
+                            ? absl::UnimplementedError("this server does not know that statement")
+                            : found->second(link, statement, stands);
   if (statement.request_id() == 0) return status;
   Statement answer;
   answer.mutable_answer()->set_request_id(statement.request_id());
@@ -103,11 +110,16 @@ void Links::refused(Link& link, const Statement& statement, const absl::Status& 
   refusal(link, statement, why);
 }
 
+void Links::open(Link& link) { link.open(link.peer().key ? keys_.use(*link.peer().key) : nullptr); }
+
 Link& Links::insert(const PeerOptions& peer) {
   runtime_.homes.add_server(peer.server_id, peer.owns);
   runtime_.homes.peer_addresses.insert({peer.media, peer.floor});
   const SessionId session = peer_session(static_cast<std::uint16_t>(links_.size() + 1));
-  return links_.try_emplace(peer.server_id, runtime_, options_, peer, session, transport_, static_cast<Link::Listener&>(*this)).first->second;
+  return links_
+      .try_emplace(peer.server_id, runtime_, options_, peer, session, transport_,
+                   static_cast<Link::Listener&>(*this))
+      .first->second;
 }
 
 void Told::set(Statements statements) {

@@ -44,11 +44,15 @@ class Links final : private Link::Listener {
   Signal<Link&> added;
   Signal<Link&> changed;  // it is up, or down
   Signal<Link&, const Statement&, const absl::Status&> refusal;
+  // A server of the cluster knows that another process holds this one.
+  Signal<const absl::Status&> deposed;
 
  private:
   absl::Status heard(Link& link, const Statement& statement, bool stands) override;
   void refused(Link& link, const Statement& statement, const absl::Status& why) override;
   void state_changed(Link& link) override { changed(link); }
+  void disowned(const absl::Status& why) override { deposed(why); }
+  void open(Link& link);
   Link& insert(const PeerOptions& peer);
 
   Runtime& runtime_;
@@ -57,7 +61,10 @@ class Links final : private Link::Listener {
   Keys& keys_;
   std::map<std::string, Link> links_;
   std::map<StatementKind, Handler> handlers_;
-  std::map<const google::protobuf::Descriptor*, std::function<void(const Message&, const Link::Done&)>> referrals_;
+  std::map<const google::protobuf::Descriptor*,
+           std::function<void(const Message&, const Link::Done&)>>
+      referrals_;
+  bool restored_ = false;
   bool started_ = false;
   Time log_refusals_after_{};
 };

@@ -2,18 +2,27 @@
 
 namespace tocsin::control {
 
-MirrorCalls::MirrorCalls(Runtime& runtime, const Users& users, const Groups& groups, Roster& roster, Attendance& attendance, Calls& calls, Links& links)
-    : runtime_(runtime), users_(users), groups_(groups), roster_(roster), attendance_(attendance), calls_(calls), links_(links),
+MirrorCalls::MirrorCalls(Runtime& runtime, const Users& users, const Groups& groups, Roster& roster,
+                         Attendance& attendance, Calls& calls, Links& links)
+    : runtime_(runtime),
+      users_(users),
+      groups_(groups),
+      roster_(roster),
+      attendance_(attendance),
+      calls_(calls),
+      links_(links),
       attendances_(runtime.scheduler, std::bind_front(&MirrorCalls::tell_attendance, this)) {
   links.on(Statement::kCall, [this](Link& host, const Statement& statement, bool stands) {
     if (stands) return put(host, statement.call());
     if (const Call* mirror = find(host, statement.call().call().call_id()))
-      attendance_.end(mirror->id, host.up() ? host.id() + " has ended it" : message_of(host.check_up()));
+      attendance_.end(mirror->id,
+                      host.up() ? host.id() + " has ended it" : message_of(host.check_up()));
     return absl::OkStatus();
   });
   links.changed.connect([this](Link& host) {
     for (const auto& [key, id] : mirrors_) {
-      if (key.first == host.id()) roster_.set_link_state(id, !host.up(), roster_[id].protected_control);
+      if (key.first == host.id())
+        roster_.set_link_state(id, !host.up(), roster_[id].protected_control);
     }
   });
   const auto recount = [this](const Call& call, const Session& /*session*/) {
@@ -53,8 +62,10 @@ absl::Status MirrorCalls::put(Link& host, const v1::SharedCall& told) {
   TRY_VALUE(view, checked(host, told.call()));
   const Call* mirror = find(host, view.host_call_id());
   // A host that lost its last writes has given the number out again.
-  if (mirror != nullptr && (!equal(mirror->view.start_time(), view.start_time()) || mirror->view.group_id() != view.group_id() ||
-                            mirror->view.service() != view.service() || mirror->view.type() != view.type())) {
+  if (mirror != nullptr &&
+      (!equal(mirror->view.start_time(), view.start_time()) ||
+       mirror->view.group_id() != view.group_id() || mirror->view.service() != view.service() ||
+       mirror->view.type() != view.type())) {
     attendance_.end(mirror->id, host.id() + " has ended it");
     mirror = nullptr;
   }
@@ -72,8 +83,9 @@ absl::Status MirrorCalls::put(Link& host, const v1::SharedCall& told) {
 }
 
 absl::StatusOr<v1::Call> MirrorCalls::checked(const Link& host, v1::Call view) const {
-  if ((view.service() != v1::SERVICE_MCPTT && view.service() != v1::SERVICE_MCVIDEO) || !v1::Urgency_IsValid(view.urgency()) ||
-      !v1::CallType_IsValid(view.type()) || view.group_id().empty() != (view.type() == v1::CALL_TYPE_PRIVATE)) {
+  if ((view.service() != v1::SERVICE_MCPTT && view.service() != v1::SERVICE_MCVIDEO) ||
+      !v1::Urgency_IsValid(view.urgency()) || !v1::CallType_IsValid(view.type()) ||
+      view.group_id().empty() != (view.type() == v1::CALL_TYPE_PRIVATE)) {
     return invalid("the call's service, type or urgency is not one that a call can have");
   }
   TRY(canonical_uri("initiator_id", view.initiator_id()));
@@ -82,10 +94,13 @@ absl::StatusOr<v1::Call> MirrorCalls::checked(const Link& host, v1::Call view) c
   TRY(check_formats("video_formats", view.video_formats()));
   if (view.group_id().empty()) {
     TRY(users_.client(view.callee_id(), {}));
-    if (!host.owns(view.initiator_id())) return denied("{} is not a user of {}", view.initiator_id(), host.id());
+    if (!host.owns(view.initiator_id()))
+      return denied("{} is not a user of {}", view.initiator_id(), host.id());
   } else if (const Group* group = groups_.find(view.group_id());
-             group == nullptr || group->configuration.host_id() != host.id() || !offers(group->configuration, view.service())) {
-    return not_found("{} has not told of {} for {}", host.id(), excerpt(view.group_id()), name_of(view.service()));
+             group == nullptr || group->configuration.host_id() != host.id() ||
+             !offers(group->configuration, view.service())) {
+    return not_found("{} has not told of {} for {}", host.id(), excerpt(view.group_id()),
+                     name_of(view.service()));
   }
   view.set_host_id(host.id());
   view.set_host_call_id(view.call_id());
@@ -95,7 +110,8 @@ absl::StatusOr<v1::Call> MirrorCalls::checked(const Link& host, v1::Call view) c
 
 void MirrorCalls::connect(const Call& mirror, Link& host) {
   mirrors_[{host.id(), mirror.view.host_call_id()}] = mirror.id;
-  runtime_.engine.broadcast(engine::PutTrunk{mirror.id, mirror.worker, host.session(), CallId{mirror.view.host_call_id()}});
+  runtime_.engine.broadcast(engine::PutTrunk{mirror.id, mirror.worker, host.session(),
+                                             CallId{mirror.view.host_call_id()}});
   attendances_.add(mirror.id);
 }
 
@@ -104,7 +120,8 @@ void MirrorCalls::close(const Call& mirror) {
   if (host == nullptr) return;
   mirrors_.erase({host->id(), mirror.view.host_call_id()});
   abandoned_.erase(mirror.id);
-  runtime_.engine.broadcast(engine::RemoveTrunk{mirror.id, host->session(), CallId{mirror.view.host_call_id()}});
+  runtime_.engine.broadcast(
+      engine::RemoveTrunk{mirror.id, host->session(), CallId{mirror.view.host_call_id()}});
   host->withdraw(statement_key(Statement::kAttendance, mirror.view.host_call_id()));
 }
 
@@ -116,13 +133,15 @@ void MirrorCalls::tell_attendance(CallId id) {
   v1::CallAttendance& attendance = *statement.mutable_attendance();
   attendance.set_call_id(mirror->view.host_call_id());
   attendance.set_has_participants(!mirror->participants.empty());
-  attendance.set_distributes(!host->all_heard(Statement::kMediaDistributionRequest, attendance.call_id()).empty());
+  attendance.set_distributes(
+      !host->all_heard(Statement::kMediaDistributionRequest, attendance.call_id()).empty());
   attendance.set_abandoned(abandoned_.contains(id));
   host->tell(std::move(statement));
 }
 
 template <typename Request>
-void MirrorCalls::refer(const Request& request, Request* (Statement::*field)(), const Link::Done& done) {
+void MirrorCalls::refer(const Request& request, Request* (Statement::*field)(),
+                        const Link::Done& done) {
   const Call* call = roster_.find(CallId{request.call_id()});
   if (call == nullptr || !call->is_mirror()) return done(absl::OkStatus());
   Statement statement;
@@ -132,30 +151,38 @@ void MirrorCalls::refer(const Request& request, Request* (Statement::*field)(), 
 
 // A request that this server would refuse is not referred: carrying it out gives the refusal.
 void MirrorCalls::add_referrals() {
-  links_.refer<v1::StartCallRequest>([this](const v1::StartCallRequest& request, const Link::Done& done) {
-    const absl::StatusOr<v1::Call> view = calls_.planned(request);
-    const Call* running = view.ok() ? calls_.running_like(*view) : nullptr;
-    if (running != nullptr && view->urgency() != v1::URGENCY_NORMAL && view->urgency() >= running->view.urgency()) {
-      v1::SetCallUrgencyRequest raise;
-      raise.set_call_id(raw(running->id));
-      raise.set_urgency(view->urgency());
-      raise.set_user_id(view->initiator_id());
-      return refer(raise, &Statement::mutable_set_call_urgency, done);
-    }
-    const Group* group = view.ok() ? groups_.find(view->group_id()) : nullptr;
-    if (running != nullptr || group == nullptr || !group->is_mirror()) return done(absl::OkStatus());
-    Statement statement;
-    *statement.mutable_start_call() = *view;
-    links_.find(group->configuration.host_id())->ask(std::move(statement), done);
+  links_.refer<v1::StartCallRequest>(
+      [this](const v1::StartCallRequest& request, const Link::Done& done) {
+        const absl::StatusOr<v1::Call> view = calls_.planned(request);
+        const Call* running = view.ok() ? calls_.running_like(*view) : nullptr;
+        if (running != nullptr && view->urgency() != v1::URGENCY_NORMAL &&
+            view->urgency() >= running->view.urgency()) {
+          v1::SetCallUrgencyRequest raise;
+          raise.set_call_id(raw(running->id));
+          raise.set_urgency(view->urgency());
+          raise.set_user_id(view->initiator_id());
+          return refer(raise, &Statement::mutable_set_call_urgency, done);
+        }
+        const Group* group = view.ok() ? groups_.find(view->group_id()) : nullptr;
+        if (running != nullptr || group == nullptr || !group->is_mirror())
+          return done(absl::OkStatus());
+        Statement statement;
+        *statement.mutable_start_call() = *view;
+        links_.find(group->configuration.host_id())->ask(std::move(statement), done);
+      });
+  links_.refer<v1::SetCallUrgencyRequest>(
+      [this](v1::SetCallUrgencyRequest request, const Link::Done& done) {
+        const absl::StatusOr<std::string> user = calls_.check_set_urgency(request);
+        if (!user.ok()) return done(user.status());
+        request.set_user_id(*user);
+        refer(request, &Statement::mutable_set_call_urgency, done);
+      });
+  links_.refer<v1::EndCallRequest>([this](const auto& request, const Link::Done& done) {
+    refer(request, &Statement::mutable_end_call, done);
   });
-  links_.refer<v1::SetCallUrgencyRequest>([this](v1::SetCallUrgencyRequest request, const Link::Done& done) {
-    const absl::StatusOr<std::string> user = calls_.check_set_urgency(request);
-    if (!user.ok()) return done(user.status());
-    request.set_user_id(*user);
-    refer(request, &Statement::mutable_set_call_urgency, done);
+  links_.refer<v1::RevokeFloorRequest>([this](const auto& request, const Link::Done& done) {
+    refer(request, &Statement::mutable_revoke_floor, done);
   });
-  links_.refer<v1::EndCallRequest>([this](const auto& request, const Link::Done& done) { refer(request, &Statement::mutable_end_call, done); });
-  links_.refer<v1::RevokeFloorRequest>([this](const auto& request, const Link::Done& done) { refer(request, &Statement::mutable_revoke_floor, done); });
 }
 
 }  // namespace tocsin::control

@@ -10,7 +10,8 @@ namespace tocsin::control {
 
 class MirrorCalls {
  public:
-  MirrorCalls(Runtime& runtime, const Users& users, const Groups& groups, Roster& roster, Attendance& attendance, Calls& calls, Links& links);
+  MirrorCalls(Runtime& runtime, const Users& users, const Groups& groups, Roster& roster,
+              Attendance& attendance, Calls& calls, Links& links);
 
   void start();
 

@@ -9,8 +9,14 @@ bool is_mirror_from(const Group* group, const Link& host) {
 
 }  // namespace
 
-MirrorGroups::MirrorGroups(Runtime& runtime, Users& users, Groups& groups, Regrouping& regrouping, Links& links, HostedGroups& hosted)
-    : runtime_(runtime), users_(users), groups_(groups), regrouping_(regrouping), links_(links), hosted_(hosted) {
+MirrorGroups::MirrorGroups(Runtime& runtime, Users& users, Groups& groups, Regrouping& regrouping,
+                           Links& links, HostedGroups& hosted)
+    : runtime_(runtime),
+      users_(users),
+      groups_(groups),
+      regrouping_(regrouping),
+      links_(links),
+      hosted_(hosted) {
   links.on(Statement::kGroup, [this](Link& host, const Statement& statement, bool stands) {
     const v1::Group& told = statement.group();
     for (const auto* named : {&told.subordinate_group_ids(), &told.constituent_group_ids()}) {
@@ -35,22 +41,28 @@ MirrorGroups::MirrorGroups(Runtime& runtime, Users& users, Groups& groups, Regro
     }
   });
 
-  links.refer<v1::RegroupRequest>([this](const auto& request, const Link::Done& done) { refer_regroup(request, 0, done); });
+  links.refer<v1::RegroupRequest>(
+      [this](const auto& request, const Link::Done& done) { refer_regroup(request, 0, done); });
   links.on(Statement::kRegroup, [this](Link& asker, const Statement& statement, bool /*stands*/) {
     return hear_regroup(asker, statement.regroup());
   });
   // Another regroup got there first.
-  links.refusal.connect([this](Link& host, const Statement& statement, const absl::Status& /*why*/) {
-    const Group* group = groups_.find(statement.group().group_id());
-    if (group != nullptr && std::ranges::any_of(group->configuration.constituent_group_ids(), [&](const std::string& id) { return is_mirror_from(groups_.find(id), host); }))
-      regrouping_.dissolve(*group);
-  });
+  links.refusal.connect(
+      [this](Link& host, const Statement& statement, const absl::Status& /*why*/) {
+        const Group* group = groups_.find(statement.group().group_id());
+        if (group != nullptr && std::ranges::any_of(group->configuration.constituent_group_ids(),
+                                                    [&](const std::string& id) {
+                                                      return is_mirror_from(groups_.find(id), host);
+                                                    }))
+          regrouping_.dissolve(*group);
+      });
 }
 
 void MirrorGroups::start() {
   std::vector<std::string> orphans;
   for (const auto& [id, group] : groups_.all()) {
-    if (group.is_mirror() && links_.find(group.configuration.host_id()) == nullptr) orphans.push_back(id.str());
+    if (group.is_mirror() && links_.find(group.configuration.host_id()) == nullptr)
+      orphans.push_back(id.str());
   }
   for (const std::string& id : orphans) {
     v1::Group bare = groups_[id].configuration;
@@ -66,7 +78,8 @@ absl::Status MirrorGroups::put(Link& host, const v1::Group& told) {
   TRY_VALUE(mirror, normalized(told));
   const std::string& id = told.group_id();
   const absl::StatusOr<const Group*> existing = groups_.known(id);
-  if (mirror.group_id() != id || !host.owns(id)) return denied("{} is not a group of {}", excerpt(id), host.id());
+  if (mirror.group_id() != id || !host.owns(id))
+    return denied("{} is not a group of {}", excerpt(id), host.id());
   if (existing.ok() && (!is_mirror_from(*existing, host) || (*existing)->id.str() != id))
     return already_exists("{} names another group here", id);
   if (existing.ok()) keep_server_fields((*existing)->configuration, mirror);
@@ -79,7 +92,8 @@ absl::Status MirrorGroups::put(Link& host, const v1::Group& told) {
     return host.owns(uri) && (!named.ok() || (*named)->id.str() == id);
   });
   keep_if(*mirror.mutable_subordinate_group_ids(), [&](const std::string& other) {
-    return host.heard(Statement::kGroup, other) != nullptr && is_mirror_from(groups_.find(other), host);
+    return host.heard(Statement::kGroup, other) != nullptr &&
+           is_mirror_from(groups_.find(other), host);
   });
   const auto before = mirror.constituent_group_ids();
   TRY(choose_constituents(host, told, mirror));
@@ -102,19 +116,26 @@ absl::Status MirrorGroups::put(Link& host, const v1::Group& told) {
 }
 
 // Those that are known here, and whose own hosts agree.
-absl::Status MirrorGroups::choose_constituents(const Link& host, const v1::Group& told, v1::Group& mirror) const {
-  TRY(check_count("constituent_group_ids", told.constituent_group_ids_size(), Regrouping::kMaxConstituents));
+absl::Status MirrorGroups::choose_constituents(const Link& host, const v1::Group& told,
+                                               v1::Group& mirror) const {
+  TRY(check_count("constituent_group_ids", told.constituent_group_ids_size(),
+                  Regrouping::kMaxConstituents));
   const auto before = std::exchange(*mirror.mutable_constituent_group_ids(), {});
   for (const std::string& id : told.constituent_group_ids()) {
     const Group* constituent = groups_.find(id);
-    if (constituent == nullptr || constituent->is_regroup() || id == told.group_id() || contains(mirror.constituent_group_ids(), id)) continue;
+    if (constituent == nullptr || constituent->is_regroup() || id == told.group_id() ||
+        contains(mirror.constituent_group_ids(), id))
+      continue;
     if (!constituent->is_mirror()) {
       if (!contains(before, id)) TRY(check_regroup(host, *constituent, told.group_id()));
     } else {
       const Link* its_host = links_.find(constituent->configuration.host_id());
-      const Statement* word = its_host == nullptr ? nullptr : its_host->heard(Statement::kGroup, id);
+      const Statement* word =
+          its_host == nullptr ? nullptr : its_host->heard(Statement::kGroup, id);
       const std::string& now = constituent->configuration.regrouped_into();
-      if (word == nullptr || word->group().regrouped_into() != told.group_id() || (!now.empty() && now != told.group_id())) continue;
+      if (word == nullptr || word->group().regrouped_into() != told.group_id() ||
+          (!now.empty() && now != told.group_id()))
+        continue;
     }
     mirror.add_constituent_group_ids(id);
   }
@@ -123,15 +144,18 @@ absl::Status MirrorGroups::choose_constituents(const Link& host, const v1::Group
 
 void MirrorGroups::erase(const Group& mirror) {
   const GroupId id = mirror.id;
-  if (const Group* regroup = groups_.find(mirror.configuration.regrouped_into())) regrouping_.dissolve(*regroup);
-  mirror.is_regroup() ? regrouping_.dissolve(mirror) : groups_.erase(id, "its host no longer shares it");
+  if (const Group* regroup = groups_.find(mirror.configuration.regrouped_into()))
+    regrouping_.dissolve(*regroup);
+  mirror.is_regroup() ? regrouping_.dissolve(mirror)
+                      : groups_.erase(id, "its host no longer shares it");
   review_superiors(id.str());
 }
 
 void MirrorGroups::review_superiors(const std::string& id) {
   const auto found = superiors_.find(id);
   if (found == superiors_.end()) return;
-  std::erase_if(found->second, [&](const std::string& superior) { return groups_.find(superior) == nullptr; });
+  std::erase_if(found->second,
+                [&](const std::string& superior) { return groups_.find(superior) == nullptr; });
   for (const std::string& superior : std::set(found->second)) review(superior);
   if (superiors_[id].empty()) superiors_.erase(id);
 }
@@ -145,30 +169,38 @@ void MirrorGroups::review(const std::string& id) {
 // A member who is not a user here yet is taken in when that user is created.
 absl::Status MirrorGroups::hear_member(Link& host, const v1::GroupMember& told, bool stands) {
   const Group* mirror = groups_.find(told.group_id());
-  if (!is_mirror_from(mirror, host)) return not_found("{} has not told of {}", host.id(), excerpt(told.group_id()));
+  if (!is_mirror_from(mirror, host))
+    return not_found("{} has not told of {}", host.id(), excerpt(told.group_id()));
   TRY_VALUE(member, normalized(told.member()));
   const absl::StatusOr<UserId> user = users_.known_anywhere(member.user_id());
   if (user.ok() && stands) groups_.change_members(mirror->id, {{*user, member}}, {});
-  if (const UserId gone(member.user_id()); !stands && mirror->members.contains(gone)) groups_.change_members(mirror->id, {}, {gone});
+  if (const UserId gone(member.user_id()); !stands && mirror->members.contains(gone))
+    groups_.change_members(mirror->id, {}, {gone});
   return absl::OkStatus();
 }
 
 // 10.2.4.2 step 4. A partner needs the group's consent.
-absl::Status MirrorGroups::check_regroup(const Link& asker, const Group& constituent, const std::string& regroup) const {
+absl::Status MirrorGroups::check_regroup(const Link& asker, const Group& constituent,
+                                         const std::string& regroup) const {
   const v1::Group& configuration = constituent.configuration;
   if (asker.peer().partner && !contains(configuration.administrator_ids(), asker.id()))
     return denied("{} may not regroup {}", asker.id(), constituent.id);
   if (configuration.temporary()) return not_now("{} is a temporary group", constituent.id);
   if (configuration.disabled()) return not_now("group {} is disabled", constituent.id);
-  if (configuration.regrouped_into().empty() || configuration.regrouped_into() == regroup) return absl::OkStatus();
+  if (configuration.regrouped_into().empty() || configuration.regrouped_into() == regroup)
+    return absl::OkStatus();
   return not_now("{} is a part of {} already", constituent.id, configuration.regrouped_into());
 }
 
 // 10.2.4.2 step 3, for one constituent after another.
-void MirrorGroups::refer_regroup(const v1::RegroupRequest& request, int next, const Link::Done& done) {
-  if (next == std::min(request.constituent_group_ids_size(), Regrouping::kMaxConstituents)) return done(absl::OkStatus());
+void MirrorGroups::refer_regroup(const v1::RegroupRequest& request, int next,
+                                 const Link::Done& done) {
+  if (next == std::min(request.constituent_group_ids_size(), Regrouping::kMaxConstituents))
+    return done(absl::OkStatus());
   const absl::StatusOr<const Group*> known = groups_.known(request.constituent_group_ids(next));
-  const std::string id = known.ok() ? (*known)->id.str() : canonical_uri({}, request.constituent_group_ids(next)).value_or("");
+  const std::string id = known.ok()
+                             ? (*known)->id.str()
+                             : canonical_uri({}, request.constituent_group_ids(next)).value_or("");
   Link* host = links_.home_of(id);
   if (host == nullptr) return refer_regroup(request, next + 1, done);
   Statement statement;

@@ -1,5 +1,5 @@
-// Keeps a mirror of each group that a peer has told of, so that affiliation, calls and bearers treat
-// it as any other; and regroups across servers (TS 23.280 10.2.4.2).
+// Keeps a mirror of each group that a peer has told of, so that affiliation, calls and bearers
+// treat it as any other; and regroups across servers (TS 23.280 10.2.4.2).
 #pragma once
 
 #include "control/groups/regrouping.h"
@@ -12,21 +12,24 @@ class MirrorGroups {
   // How long a group that a peer has asked to regroup is shown to it, for it to go ahead.
   static constexpr Duration kRegroupOffer = std::chrono::seconds(10);
 
-  MirrorGroups(Runtime& runtime, Users& users, Groups& groups, Regrouping& regrouping, Links& links, HostedGroups& hosted);
+  MirrorGroups(Runtime& runtime, Users& users, Groups& groups, Regrouping& regrouping, Links& links,
+               HostedGroups& hosted);
 
   // Drops the mirrors of servers that are no longer peers.
   void start();
 
  private:
   absl::Status put(Link& host, const v1::Group& told);
-  absl::Status choose_constituents(const Link& host, const v1::Group& told, v1::Group& mirror) const;
+  absl::Status choose_constituents(const Link& host, const v1::Group& told,
+                                   v1::Group& mirror) const;
   void erase(const Group& mirror);
   // Looks again at a mirror that names a group which has come, changed or gone.
   void review(const std::string& id);
   void review_superiors(const std::string& id);
   absl::Status hear_member(Link& host, const v1::GroupMember& told, bool stands);
 
-  absl::Status check_regroup(const Link& asker, const Group& constituent, const std::string& regroup) const;
+  absl::Status check_regroup(const Link& asker, const Group& constituent,
+                             const std::string& regroup) const;
   void refer_regroup(const v1::RegroupRequest& request, int next, const Link::Done& done);
   absl::Status hear_regroup(Link& asker, const v1::RegroupRequest& request);
 

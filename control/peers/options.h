@@ -20,6 +20,8 @@ struct PeerOptions {
   bool trusted = false;           // it is told who all members of the groups that it uses are
   bool bearers = true;            // bearers are shared with it
   bool in_cluster = false;
+  std::uint8_t number = 0;  // these two as in PeeringOptions
+  std::uint64_t epoch = 0;
   std::optional<v1::SrtcpKey> key;
 };
 
@@ -30,6 +32,8 @@ struct PeeringOptions {
   Roles roles;
   // In a cluster, the top bits of the server's call and session numbers.
   std::uint8_t number = 0;
+  // In a cluster, it grows with each process that holds the server.
+  std::uint64_t epoch = 0;
   std::vector<PeerOptions> peers;
   // A link is down when it has been silent this long. Six heartbeats are sent in that time.
   Duration timeout = std::chrono::milliseconds(600);

@@ -4,12 +4,19 @@
 
 namespace tocsin::control {
 
-SharedBearers::SharedBearers(Runtime& runtime, const CrowdOptions& options, const Groups& groups, Mbms& mbms, Links& links)
-    : runtime_(runtime), options_(options), groups_(groups), mbms_(mbms), links_(links),
+SharedBearers::SharedBearers(Runtime& runtime, const CrowdOptions& options, const Groups& groups,
+                             Mbms& mbms, Links& links)
+    : runtime_(runtime),
+      options_(options),
+      groups_(groups),
+      mbms_(mbms),
+      links_(links),
       to_offer_(runtime.scheduler, std::bind_front(&SharedBearers::offer, this)),
       to_respond_(runtime.scheduler, std::bind_front(&SharedBearers::respond, this)) {
-  mbms.bearers.up.connect([this](const Bearer& bearer, const v1::BearerConfiguration* /*before*/) { review(bearer); });
-  mbms.bearers.going_down.connect([this](const Bearer& bearer, bool /*audible*/) { review(bearer); });
+  mbms.bearers.up.connect(
+      [this](const Bearer& bearer, const v1::BearerConfiguration* /*before*/) { review(bearer); });
+  mbms.bearers.going_down.connect(
+      [this](const Bearer& bearer, bool /*audible*/) { review(bearer); });
   mbms.placement.changed.connect([this](CallId /*call*/, const Bearer& bearer) {
     for (const std::uint32_t area : bearer.areas()) {
       if (responses_.contains(area)) to_respond_.add(area);
@@ -17,29 +24,34 @@ SharedBearers::SharedBearers(Runtime& runtime, const CrowdOptions& options, cons
   });
   links.added.connect([this](Link& /*link*/) { start(); });
   links.changed.connect([this](Link& /*link*/) { mbms_.crowds.decide_all(); });
-  links.on(Statement::kOfferedBearer, [this](Link& /*link*/, const Statement& statement, bool /*stands*/) {
-    borrow(statement.offered_bearer().configuration().tmgi());
-    return absl::OkStatus();
-  });
+  links.on(Statement::kOfferedBearer,
+           [this](Link& /*link*/, const Statement& statement, bool /*stands*/) {
+             borrow(statement.offered_bearer().configuration().tmgi());
+             return absl::OkStatus();
+           });
 
   mbms.crowds.counted.connect(std::bind_front(&SharedBearers::tell_presence, this));
   links.on(Statement::kPresence, [this](Link& link, const Statement& statement, bool stands) {
     const v1::Presence& told = statement.presence();
     TRY(check_range("service_area", told.service_area(), 0, 65535));
     const std::tuple key(&link, told.group_id(), told.service_area());
-    const std::uint32_t now = stands && link.peer().bearers ? std::min(told.client_count(), kMaxMembers) : 0;
+    const std::uint32_t now =
+        stands && link.peer().bearers ? std::min(told.client_count(), kMaxMembers) : 0;
     const std::uint32_t before = std::exchange(presences_[key], now);
     if (now == 0) presences_.erase(key);
-    mbms_.crowds.count_elsewhere(GroupId(told.group_id()), told.service_area(), static_cast<int>(now - before));
+    mbms_.crowds.count_elsewhere(GroupId(told.group_id()), told.service_area(),
+                                 static_cast<int>(now - before));
     return absl::OkStatus();
   });
   mbms.crowds.borrow = std::bind_front(&SharedBearers::discover, this);
-  links.on(Statement::kDiscoverBearerRequest, [this](Link& /*link*/, const Statement& statement, bool /*stands*/) {
+  links.on(Statement::kDiscoverBearerRequest, [this](Link& /*link*/, const Statement& statement,
+                                                     bool /*stands*/) {
     TRY(check_range("service_area", statement.discover_bearer_request().service_area(), 0, 65535));
     to_respond_.add(statement.discover_bearer_request().service_area());
     return absl::OkStatus();
   });
-  links.on(Statement::kDiscoverBearerResponse, [this](Link& /*link*/, const Statement& statement, bool /*stands*/) {
+  links.on(Statement::kDiscoverBearerResponse, [this](Link& /*link*/, const Statement& statement,
+                                                      bool /*stands*/) {
     TRY(check_range("service_area", statement.discover_bearer_response().service_area(), 0, 65535));
     mbms_.crowds.decide_soon(statement.discover_bearer_response().service_area());
     return absl::OkStatus();
@@ -52,7 +64,8 @@ void SharedBearers::start() {
 
 Link* SharedBearers::lender_of(const Bearer& bearer) const {
   Link* owner = links_.find(bearer.record.owner_id());
-  const bool lends = owner != nullptr && bearer.tmgi && !bearer.record.private_duplicate() && owner->lends_bearers() &&
+  const bool lends = owner != nullptr && bearer.tmgi && !bearer.record.private_duplicate() &&
+                     owner->lends_bearers() &&
                      owner->heard(Statement::kOfferedBearer, bearer.tmgi->to_string()) != nullptr;
   return lends ? owner : nullptr;
 }
@@ -65,17 +78,21 @@ void SharedBearers::offer(const std::string& tmgi) {
   if (bearer != nullptr && (!bearer->borrowed() || lender_of(*bearer) != nullptr)) {
     Statement statement;
     v1::OfferedBearer& offered = *statement.mutable_offered_bearer();
-    v1::BearerConfiguration& configuration = *offered.mutable_configuration() = bearer->configuration();
+    v1::BearerConfiguration& configuration = *offered.mutable_configuration() =
+        bearer->configuration();
     configuration.set_tmgi(tmgi);
     configuration.clear_mb2u();
     configuration.clear_bmsc();
     configuration.clear_arp_priority();
-    if (!bearer->frequencies.empty()) configuration.mutable_frequencies()->Assign(bearer->frequencies.begin(), bearer->frequencies.end());
+    if (!bearer->frequencies.empty())
+      configuration.mutable_frequencies()->Assign(bearer->frequencies.begin(),
+                                                  bearer->frequencies.end());
     offered.set_owner_id(bearer->borrowed() ? bearer->record.owner_id() : runtime_.homes.self());
     offered.set_dynamic(bearer->record.dynamic());
     offered.set_private_duplicate(bearer->record.private_duplicate());
     for (auto& [id, link] : links_.all()) {
-      if (link.peer().bearers && id != offered.owner_id()) statements.emplace_back(&link, statement);
+      if (link.peer().bearers && id != offered.owner_id())
+        statements.emplace_back(&link, statement);
     }
   }
   offers_.set(tmgi, std::move(statements));
@@ -87,9 +104,11 @@ void SharedBearers::borrow(const std::string& tmgi) {
   if (!parsed || parsed->to_string() != tmgi) return;
   const v1::OfferedBearer* chosen = nullptr;
   for (const auto& [id, link] : links_.all()) {
-    const Statement* heard = link.peer().bearers ? link.heard(Statement::kOfferedBearer, tmgi) : nullptr;
+    const Statement* heard =
+        link.peer().bearers ? link.heard(Statement::kOfferedBearer, tmgi) : nullptr;
     if (heard == nullptr || heard->offered_bearer().owner_id() == runtime_.homes.self()) continue;
-    if (chosen == nullptr || heard->offered_bearer().owner_id() == id) chosen = &heard->offered_bearer();
+    if (chosen == nullptr || heard->offered_bearer().owner_id() == id)
+      chosen = &heard->offered_bearer();
   }
   const bool borrowed = chosen != nullptr && mbms_.bearers.borrow(*chosen).ok();
   const Bearer* bearer = mbms_.bearers.find(*parsed);
@@ -102,7 +121,8 @@ void SharedBearers::borrow(const std::string& tmgi) {
 void SharedBearers::tell_presence(const GroupId& group, std::uint32_t area, std::uint32_t clients) {
   // By the directory, since a mirror may be gone before its last client is uncounted.
   const Group* mirror = groups_.find(group.str());
-  Link* host = mirror == nullptr ? links_.home_of(group.str()) : links_.find(mirror->configuration.host_id());
+  Link* host = mirror == nullptr ? links_.home_of(group.str())
+                                 : links_.find(mirror->configuration.host_id());
   if (host == nullptr || !host->peer().bearers) return;
   Statement statement;
   statement.mutable_presence()->set_group_id(group.str());
@@ -116,7 +136,8 @@ bool SharedBearers::discover(std::uint32_t area, bool wanted, bool able) {
   std::vector<Link*> candidates;
   bool passed_on = false;
   for (const Bearer* bearer : mbms_.bearers.serving(area)) {
-    if (!bearer->borrowed() || !bearer->record.dynamic() || bearer->record.private_duplicate()) continue;
+    if (!bearer->borrowed() || !bearer->record.dynamic() || bearer->record.private_duplicate())
+      continue;
     // Of two that were set up while a link was down, that of the lower ID stays.
     if (mbms_.crowds.holds(area) && bearer->record.owner_id() > runtime_.homes.self()) continue;
     Link* lender = lender_of(*bearer);
@@ -130,7 +151,8 @@ bool SharedBearers::discover(std::uint32_t area, bool wanted, bool able) {
   }
   Statement request;
   request.mutable_discover_bearer_request()->set_service_area(area);
-  request.mutable_discover_bearer_request()->set_bits_per_second(default_call_configuration(v1::SERVICE_MCPTT).bits_per_second());
+  request.mutable_discover_bearer_request()->set_bits_per_second(
+      default_call_configuration(v1::SERVICE_MCPTT).bits_per_second());
   request.mutable_discover_bearer_request()->set_qci(options_.qci);
   Told::Statements statements;
   bool covered = false;
@@ -146,17 +168,24 @@ bool SharedBearers::discover(std::uint32_t area, bool wanted, bool able) {
 void SharedBearers::respond(std::uint32_t area) {
   std::vector<std::pair<Link*, const v1::DiscoverBearerRequest*>> askers;
   for (auto& [id, link] : links_.all()) {
-    if (const Statement* heard = link.heard(Statement::kDiscoverBearerRequest, area)) askers.emplace_back(&link, &heard->discover_bearer_request());
+    if (const Statement* heard = link.heard(Statement::kDiscoverBearerRequest, area))
+      askers.emplace_back(&link, &heard->discover_bearer_request());
   }
-  const bool covered = mbms_.crowds.set_asked(area, std::ranges::any_of(askers, [](const auto& asker) { return asker.first->peer().bearers; }));
+  const bool covered = mbms_.crowds.set_asked(
+      area,
+      std::ranges::any_of(askers, [](const auto& asker) { return asker.first->peer().bearers; }));
   Told::Statements statements;
   for (const auto& [link, request] : askers) {
-    v1::DiscoverBearerResponse& response = *statements.emplace_back(link, Statement()).second.mutable_discover_bearer_response();
+    v1::DiscoverBearerResponse& response =
+        *statements.emplace_back(link, Statement()).second.mutable_discover_bearer_response();
     response.set_service_area(area);
     response.set_covered(covered && link->peer().bearers);
-    for (const Bearer* bearer : response.covered() ? mbms_.bearers.serving(area) : std::vector<const Bearer*>()) {
-      if (!bearer->borrowed() && !bearer->record.private_duplicate() && bearer->can_carry_calls() && !bearer->configuration().signalling() &&
-          check_qci(request->qci()).ok() && provides(bearer->configuration().qci(), request->qci()) && mbms_.placement.has_room(*bearer, request->bits_per_second()))
+    for (const Bearer* bearer :
+         response.covered() ? mbms_.bearers.serving(area) : std::vector<const Bearer*>()) {
+      if (!bearer->borrowed() && !bearer->record.private_duplicate() && bearer->can_carry_calls() &&
+          !bearer->configuration().signalling() && check_qci(request->qci()).ok() &&
+          provides(bearer->configuration().qci(), request->qci()) &&
+          mbms_.placement.has_room(*bearer, request->bits_per_second()))
         response.add_tmgis(bearer->tmgi->to_string());
     }
   }

@@ -1,6 +1,6 @@
 // Which bearers servers know of each other's, and who sets one up for a crowd (TS 23.280 10.7.3.9.2
-// steps 3 to 5, and 16). Of the servers that could, the one with the lowest ID is asked, so that two
-// which want a bearer at the same moment ask the same one.
+// steps 3 to 5, and 16). Of the servers that could, the one with the lowest ID is asked, so that
+// two which want a bearer at the same moment ask the same one.
 #pragma once
 
 #include "control/mbms/mbms.h"
@@ -11,7 +11,8 @@ namespace tocsin::control {
 
 class SharedBearers {
  public:
-  SharedBearers(Runtime& runtime, const CrowdOptions& options, const Groups& groups, Mbms& mbms, Links& links);
+  SharedBearers(Runtime& runtime, const CrowdOptions& options, const Groups& groups, Mbms& mbms,
+                Links& links);
 
   void start();
 

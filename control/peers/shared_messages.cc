@@ -2,15 +2,24 @@
 
 namespace tocsin::control {
 
-SharedMessages::SharedMessages(const Users& users, const Groups& groups, ShortData& short_data, GroupEmergencies& emergencies, Alerts& alerts, Links& links, HostedGroups& hosted)
-    : users_(users), groups_(groups), short_data_(short_data), emergencies_(emergencies), alerts_(alerts), links_(links), hosted_(hosted) {
+SharedMessages::SharedMessages(const Users& users, const Groups& groups, ShortData& short_data,
+                               GroupEmergencies& emergencies, Alerts& alerts, Links& links,
+                               HostedGroups& hosted)
+    : users_(users),
+      groups_(groups),
+      short_data_(short_data),
+      emergencies_(emergencies),
+      alerts_(alerts),
+      links_(links),
+      hosted_(hosted) {
   share_short_data();
   share_alerts();
   emergencies.changed.connect(std::bind_front(&SharedMessages::tell_emergency, this));
   links.on(Statement::kGroupEmergency, [this](Link& host, const Statement& statement, bool stands) {
     const v1::GroupEmergency& told = statement.group_emergency();
     const Group* mirror = groups_.find(told.group_id());
-    if (mirror == nullptr || mirror->configuration.host_id() != host.id()) return not_found("{} has not told of {}", host.id(), excerpt(told.group_id()));
+    if (mirror == nullptr || mirror->configuration.host_id() != host.id())
+      return not_found("{} has not told of {}", host.id(), excerpt(told.group_id()));
     TRY(check_text("user_id", told.user_id()));
     stands ? emergencies_.begin(*mirror, told.user_id()) : emergencies_.end(mirror->id);
     return absl::OkStatus();
@@ -39,11 +48,15 @@ std::set<Link*> SharedMessages::onward(const Group& group, const std::string& so
   return links;
 }
 
-absl::Status SharedMessages::check_speaker(Link& link, const Group& group, const std::string& user) const {
+absl::Status SharedMessages::check_speaker(Link& link, const Group& group,
+                                           const std::string& user) const {
   TRY_VALUE(id, UserId::parse("user_id", user));
-  const bool may = group.is_mirror() ? group.configuration.host_id() == link.id() && !users_.all().contains(id)
-                                     : link.owns(user) && hosted_.audience_of(group).contains(&link) && (group.is_regroup() || groups_.is_member(group, id));
-  return may && id.str() == user ? absl::OkStatus() : denied("{} may not speak for {} in {}", link.id(), id, group.id);
+  const bool may = group.is_mirror()
+                       ? group.configuration.host_id() == link.id() && !users_.all().contains(id)
+                       : link.owns(user) && hosted_.audience_of(group).contains(&link) &&
+                             (group.is_regroup() || groups_.is_member(group, id));
+  return may && id.str() == user ? absl::OkStatus()
+                                 : denied("{} may not speak for {} in {}", link.id(), id, group.id);
 }
 
 void SharedMessages::share_short_data() {
@@ -52,9 +65,11 @@ void SharedMessages::share_short_data() {
     *statement.mutable_short_data() = message;
     for (Link* link : onward(groups_[message.group_id()], source)) link->say(statement);
   };
-  links_.refer<v1::SendShortDataRequest>([this](const v1::SendShortDataRequest& request, const Link::Done& done) {
+  links_.refer<v1::SendShortDataRequest>([this](const v1::SendShortDataRequest& request,
+                                                const Link::Done& done) {
     const absl::StatusOr<v1::ShortData> message = short_data_.checked(request);
-    Link* host = message.ok() ? links_.find(groups_[message->group_id()].configuration.host_id()) : nullptr;
+    Link* host =
+        message.ok() ? links_.find(groups_[message->group_id()].configuration.host_id()) : nullptr;
     if (host == nullptr) return done(absl::OkStatus());
     Statement statement;
     *statement.mutable_short_data() = *message;
@@ -63,22 +78,25 @@ void SharedMessages::share_short_data() {
   short_data_.sent.connect([this, pass_on](const v1::ShortData& message) {
     pass_on(message, groups_[message.group_id()].configuration.host_id());
   });
-  links_.on(Statement::kShortData, [this, pass_on](Link& link, const Statement& statement, bool /*stands*/) {
-    const v1::ShortData& message = statement.short_data();
-    const Group* group = groups_.find(message.group_id());
-    if (group == nullptr) return not_found("there is no group {}", excerpt(message.group_id()));
-    TRY(check_speaker(link, *group, message.sender_id()));
-    TRY(short_data_.check_message(message, *group));
-    if (short_data_.deliver(message)) pass_on(message, link.id());
-    return absl::OkStatus();
-  });
+  links_.on(Statement::kShortData,
+            [this, pass_on](Link& link, const Statement& statement, bool /*stands*/) {
+              const v1::ShortData& message = statement.short_data();
+              const Group* group = groups_.find(message.group_id());
+              if (group == nullptr)
+                return not_found("there is no group {}", excerpt(message.group_id()));
+              TRY(check_speaker(link, *group, message.sender_id()));
+              TRY(short_data_.check_message(message, *group));
+              if (short_data_.deliver(message)) pass_on(message, link.id());
+              return absl::OkStatus();
+            });
 }
 
 void SharedMessages::tell_emergency(const GroupId& group) {
   const std::string* user = emergencies_.began_by(group);
   Told::Statements statements;
   for (Link* link : user == nullptr ? std::set<Link*>() : hosted_.audience_of(groups_[group])) {
-    v1::GroupEmergency& told = *statements.emplace_back(link, Statement()).second.mutable_group_emergency();
+    v1::GroupEmergency& told =
+        *statements.emplace_back(link, Statement()).second.mutable_group_emergency();
     told.set_group_id(group.str());
     told.set_user_id(*user);
   }
@@ -88,7 +106,9 @@ void SharedMessages::tell_emergency(const GroupId& group) {
 // Acknowledgements and cancellations go back the way that the alert came.
 void SharedMessages::share_alerts() {
   alerts_.changed.connect(std::bind_front(&SharedMessages::tell_alert, this));
-  links_.on(Statement::kAlert, [this](Link& link, const Statement& statement, bool stands) { return hear_alert(link, statement.alert(), stands); });
+  links_.on(Statement::kAlert, [this](Link& link, const Statement& statement, bool stands) {
+    return hear_alert(link, statement.alert(), stands);
+  });
   alerts_.acknowledged.connect([this](const Alerts::Entry& entry, const UserId& user) {
     Statement statement;
     statement.mutable_acknowledge_alert()->set_user_id(user.str());
@@ -96,32 +116,44 @@ void SharedMessages::share_alerts() {
     statement.mutable_acknowledge_alert()->set_group_id(entry.alert.group_id());
     if (Link* source = links_.find(entry.source)) source->say(std::move(statement));
   });
-  links_.on(Statement::kAcknowledgeAlert, [this](Link& link, const Statement& statement, bool /*stands*/) {
-    const v1::AcknowledgeAlertRequest& request = statement.acknowledge_alert();
-    TRY_VALUE(user, UserId::parse("user_id", request.user_id()));
-    if (const Group* group = groups_.find(request.group_id())) {
-      TRY(check_speaker(link, *group, user.str()));
-    } else if (!link.owns(user.str())) {
-      return denied("{} is not a user of {}", user, link.id());
-    }
-    return alerts_.note_acknowledgement(Alerts::key_of(request.alerting_user_id(), request.group_id().empty() ? user.str() : request.group_id()), user);
-  });
+  links_.on(Statement::kAcknowledgeAlert,
+            [this](Link& link, const Statement& statement, bool /*stands*/) {
+              const v1::AcknowledgeAlertRequest& request = statement.acknowledge_alert();
+              TRY_VALUE(user, UserId::parse("user_id", request.user_id()));
+              if (const Group* group = groups_.find(request.group_id())) {
+                TRY(check_speaker(link, *group, user.str()));
+              } else if (!link.owns(user.str())) {
+                return denied("{} is not a user of {}", user, link.id());
+              }
+              return alerts_.note_acknowledgement(
+                  Alerts::key_of(request.alerting_user_id(),
+                                 request.group_id().empty() ? user.str() : request.group_id()),
+                  user);
+            });
   links_.refer<v1::CancelAlertRequest>(std::bind_front(&SharedMessages::refer_cancel, this));
-  links_.on(Statement::kCancelAlert, [this](Link& link, const Statement& statement, bool /*stands*/) { return hear_cancel(link, statement.cancel_alert()); });
+  links_.on(Statement::kCancelAlert,
+            [this](Link& link, const Statement& statement, bool /*stands*/) {
+              return hear_cancel(link, statement.cancel_alert());
+            });
 }
 
 void SharedMessages::tell_alert(const Alerts::Entry& entry, bool stands) {
   std::set<Link*> links;
-  if (const Group* group = stands ? groups_.find(entry.alert.group_id()) : nullptr) links = onward(*group, entry.source);
-  if (Link* home = stands ? links_.home_of(entry.alert.target_user_id()) : nullptr; home != nullptr && entry.alert.group_id().empty()) links.insert(home);
+  if (const Group* group = stands ? groups_.find(entry.alert.group_id()) : nullptr)
+    links = onward(*group, entry.source);
+  if (Link* home = stands ? links_.home_of(entry.alert.target_user_id()) : nullptr;
+      home != nullptr && entry.alert.group_id().empty())
+    links.insert(home);
   Told::Statements statements;
-  for (Link* link : links) *statements.emplace_back(link, Statement()).second.mutable_alert() = entry.alert;
+  for (Link* link : links)
+    *statements.emplace_back(link, Statement()).second.mutable_alert() = entry.alert;
   told_alerts_.set(Alerts::key_of(entry.alert), std::move(statements));
 }
 
 absl::Status SharedMessages::hear_alert(Link& link, const v1::Alert& told, bool stands) {
   const auto found = alerts_.all().find(Alerts::key_of(told));
-  if (found != alerts_.all().end() && found->second.source != link.id()) return already_exists("that alert has come another way");
+  if (found != alerts_.all().end() && found->second.source != link.id())
+    return already_exists("that alert has come another way");
   if (!stands) {
     if (found != alerts_.all().end()) alerts_.erase(Alerts::key_of(told), {});
     return absl::OkStatus();
@@ -131,7 +163,8 @@ absl::Status SharedMessages::hear_alert(Link& link, const v1::Alert& told, bool 
     if (found == alerts_.all().end()) TRY(check_speaker(link, *group, told.user_id()));
   } else {
     TRY(users_.known(told.target_user_id(), "target_user_id"));
-    if (!link.owns(told.user_id())) return denied("{} is not a user of {}", excerpt(told.user_id()), link.id());
+    if (!link.owns(told.user_id()))
+      return denied("{} is not a user of {}", excerpt(told.user_id()), link.id());
   }
   return alerts_.put(told, link.id());
 }
@@ -139,15 +172,20 @@ absl::Status SharedMessages::hear_alert(Link& link, const v1::Alert& told, bool 
 // A partner cancels its own users' alerts by withdrawing them, and no others.
 absl::Status SharedMessages::hear_cancel(Link& link, const v1::CancelAlertRequest& request) {
   const Group* group = groups_.find(request.group_id());
-  const std::string* began_by = group == nullptr || group->is_mirror() ? nullptr : emergencies_.began_by(group->id);
-  if (request.cancel_group_emergency() && began_by != nullptr && (!link.peer().partner || (link.owns(*began_by) && *began_by == request.user_id())))
+  const std::string* began_by =
+      group == nullptr || group->is_mirror() ? nullptr : emergencies_.began_by(group->id);
+  if (request.cancel_group_emergency() && began_by != nullptr &&
+      (!link.peer().partner || (link.owns(*began_by) && *began_by == request.user_id())))
     emergencies_.end(group->id);
-  const std::string key = Alerts::key_of(request.alerting_user_id(), request.group_id() + request.target_user_id());
+  const std::string key =
+      Alerts::key_of(request.alerting_user_id(), request.group_id() + request.target_user_id());
   const auto found = alerts_.all().find(key);
   if (found == alerts_.all().end() || found->second.source == link.id()) return absl::OkStatus();
   // The host of a group has the say over its alerts, and a user over those that are for it.
-  const bool has_the_say = group != nullptr ? group->configuration.host_id() == link.id() : link.owns(request.target_user_id());
-  if (link.peer().partner && !has_the_say) return denied("a partner may not cancel the alert of {}", found->second.alert.user_id());
+  const bool has_the_say = group != nullptr ? group->configuration.host_id() == link.id()
+                                            : link.owns(request.target_user_id());
+  if (link.peer().partner && !has_the_say)
+    return denied("a partner may not cancel the alert of {}", found->second.alert.user_id());
   Statement statement;
   *statement.mutable_cancel_alert() = request;
   statement.mutable_cancel_alert()->clear_cancel_group_emergency();
@@ -160,15 +198,20 @@ absl::Status SharedMessages::hear_cancel(Link& link, const v1::CancelAlertReques
 void SharedMessages::refer_cancel(const v1::CancelAlertRequest& request, const Link::Done& done) {
   const absl::StatusOr<v1::CancelAlertRequest> checked = alerts_.checked(request);
   if (!checked.ok()) return done(checked.status());
-  const auto found = alerts_.all().find(Alerts::key_of(checked->alerting_user_id(), checked->group_id() + checked->target_user_id()));
+  const auto found = alerts_.all().find(
+      Alerts::key_of(checked->alerting_user_id(), checked->group_id() + checked->target_user_id()));
   const Group* group = groups_.find(checked->group_id());
   Statement statement;
   *statement.mutable_cancel_alert() = *checked;
-  if (Link* source = found == alerts_.all().end() ? nullptr : links_.find(found->second.source)) return source->ask(std::move(statement), done);
-  Link* host = group != nullptr && checked->cancel_group_emergency() ? links_.find(group->configuration.host_id()) : nullptr;
+  if (Link* source = found == alerts_.all().end() ? nullptr : links_.find(found->second.source))
+    return source->ask(std::move(statement), done);
+  Link* host = group != nullptr && checked->cancel_group_emergency()
+                   ? links_.find(group->configuration.host_id())
+                   : nullptr;
   if (host == nullptr) return done(absl::OkStatus());
   // The alert is this server's to cancel, whatever the host says of the group's state.
-  host->ask(std::move(statement), [done](const absl::Status& /*the response tells*/) { done(absl::OkStatus()); });
+  host->ask(std::move(statement),
+            [done](const absl::Status& /*the response tells*/) { done(absl::OkStatus()); });
 }
 
 }  // namespace tocsin::control

@@ -9,7 +9,8 @@ namespace tocsin::control {
 
 class SharedMessages {
  public:
-  SharedMessages(const Users& users, const Groups& groups, ShortData& short_data, GroupEmergencies& emergencies, Alerts& alerts, Links& links, HostedGroups& hosted);
+  SharedMessages(const Users& users, const Groups& groups, ShortData& short_data,
+                 GroupEmergencies& emergencies, Alerts& alerts, Links& links, HostedGroups& hosted);
 
   void start();
 

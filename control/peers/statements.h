@@ -23,7 +23,8 @@ inline Tenure tenure_of(StatementKind kind) {
 // space, so the key of fewer parts is a prefix of all that begin so.
 template <typename... Parts>
 std::string statement_key(StatementKind kind, const Parts&... parts) {
-  return fmt::format("{} ", static_cast<int>(kind)) + (std::string() + ... + fmt::format("{} ", parts));
+  return fmt::format("{} ", static_cast<int>(kind)) +
+         (std::string() + ... + fmt::format("{} ", parts));
 }
 
 std::string key_of(const Statement& statement);

@@ -67,6 +67,7 @@ absl::Status Clients::check_service(const ClientId& client, v1::Service service)
 }
 
 bool Clients::has_right(const UserId& user, bool (v1::Rights::*right)() const) const {
+  if (runtime_.homes.is_placed_elsewhere(user.str())) return true;  // see Users::asker
   const auto grants = [&](const std::string& name) {
     return (profile_of({user, name}).rights().*right)();
   };

@@ -192,6 +192,12 @@ absl::StatusOr<ClientId> Users::client(std::string_view user, std::string_view n
   return ClientId::parse(std::move(id), name);
 }
 
+absl::StatusOr<ClientId> Users::asker(std::string_view user, std::string_view name) const {
+  TRY_VALUE(id, UserId::parse("user_id", user));
+  return runtime_.homes.is_placed_elsewhere(id.str()) ? ClientId::parse(id, name)
+                                                      : client(user, name);
+}
+
 absl::StatusOr<ClientId> Users::server(std::string_view text) const {
   TRY_VALUE(id, UserId::parse("server_id", text));
   if (users_.contains(id)) return invalid("server_id {} is a user's ID", id);

@@ -40,6 +40,8 @@ class Users {
   // Or of one that belongs to a peer.
   absl::StatusOr<UserId> known_anywhere(std::string_view text,
                                         std::string_view field = "user_id") const;
+  // As `client`, or that of another server of the cluster, which has checked its rights.
+  absl::StatusOr<ClientId> asker(std::string_view user, std::string_view name = {}) const;
   // For what is stored, whose user may be that of a server which is no longer a peer.
   UserId recorded(const std::string& text) const { return known(text).value_or(UserId(text)); }
   // A server that takes events, under an ID that is no user's.
@@ -48,7 +50,7 @@ class Users {
   absl::StatusOr<ClientId> subscriber(const Request& request) const {
     if (request.user_id().empty() == request.server_id().empty())
       return invalid("give one of user_id and server_id");
-    return request.server_id().empty() ? client(request.user_id(), request.client_id())
+    return request.server_id().empty() ? asker(request.user_id(), request.client_id())
                                        : server(request.server_id());
   }
 

@@ -51,6 +51,15 @@ v1::Event& EventLog::publish(Recipients recipients) {
   return logged.event;
 }
 
+v1::Event& EventLog::publish_anywhere(Recipients recipients) {
+  Recipients elsewhere = recipients;
+  std::erase_if(elsewhere,
+                [this](const ClientId& to) { return !homes_.is_placed_elsewhere(to.user.str()); });
+  v1::Event& event = publish(std::move(recipients));
+  unreleased_.back()->elsewhere = std::move(elsewhere);
+  return event;
+}
+
 void EventLog::publish_floor_change(v1::FloorChanged change) {
   auto logged = std::make_shared<LoggedEvent>();
   logged->event.set_cursor(cursor_at(released_));
@@ -91,6 +100,8 @@ void EventLog::release(std::size_t count) {
   for (; count != 0; --count) {
     const std::shared_ptr<LoggedEvent> logged = std::move(unreleased_.front());
     unreleased_.pop_front();
+    if (!logged->elsewhere.empty()) relaying(*logged);
+    if (!logged->elsewhere.empty() && logged->recipients.empty()) continue;
     logged->event.set_cursor(cursor_at(++released_));
     logged->bytes = sizeof(LoggedEvent) + 2 * logged->event.ByteSizeLong() +
                     logged->recipients.capacity() * sizeof(ClientId);

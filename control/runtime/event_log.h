@@ -20,6 +20,7 @@ struct LoggedEvent {
   v1::Event event;  // without its recipients
   Recipients recipients;
   std::size_t bytes = 0;  // about what it takes of memory
+  Recipients elsewhere;   // on other servers of the cluster, to which it is relayed
 
   // As those who watch all events get it.
   v1::Event with_recipients() const;
@@ -44,6 +45,8 @@ class EventLog {
   // users are left out, since their own servers tell them.
   v1::Event& publish(Recipients recipients = {});
   v1::Event& publish(const ClientId& recipient) { return publish(Recipients{recipient}); }
+  // For what only this server knows, and a user of another in the cluster has asked for.
+  v1::Event& publish_anywhere(Recipients recipients);
 
   // Floor changes are too many to keep, so they go only to those who watch for them now.
   bool wants_floor_changes() const { return floor_watchers_ != 0; }
@@ -52,9 +55,13 @@ class EventLog {
   // Delivers `watching`, and then what followed the cursor. The watcher stays until `unwatch`.
   absl::Status watch(const Watcher& watcher, const std::string& cursor);
   void unwatch(const Watcher& watcher);
+  // That of the last event to have been delivered.
+  std::string cursor() const { return cursor_at(released_); }
 
   // Events that wait for the store.
   std::size_t backlog() const { return unreleased_.size(); }
+
+  Signal<const LoggedEvent&> relaying;
 
  private:
   void release(std::size_t count);

@@ -6,13 +6,26 @@
 #include <boost/asio/signal_set.hpp>
 #include <boost/asio/steady_timer.hpp>
 
+#include <list>
 #include <unordered_map>
 
 namespace tocsin::control {
+namespace {
+
+void await_signals(boost::asio::signal_set& signals, Scheduler::Task task) {
+  signals.async_wait(
+      [&signals, task = std::move(task)](const boost::system::error_code& error, int) {
+        if (error) return;
+        await_signals(signals, task);
+        task();
+      });
+}
+
+}  // namespace
 
 struct EventLoop::Asio {
   boost::asio::io_context context;
-  boost::asio::signal_set signals{context};
+  std::list<boost::asio::signal_set> signals;
   std::unordered_map<TimerId, boost::asio::steady_timer> timers;
   std::uint64_t last_timer = 0;
 };
@@ -21,19 +34,21 @@ EventLoop::EventLoop() : asio_(std::make_unique<Asio>()) {}
 EventLoop::~EventLoop() = default;
 
 void EventLoop::run() {
-  const auto keep_running = boost::asio::make_work_guard(asio_->context);
+  auto keep_running = boost::asio::make_work_guard(asio_->context);
   asio_->context.run();
+  keep_running.reset();  // which stops the context too
   asio_->context.restart();
 }
 
 void EventLoop::stop() { asio_->context.stop(); }
 
-void EventLoop::on_termination(Task task) {
-  asio_->signals.add(SIGINT);
-  asio_->signals.add(SIGTERM);
-  asio_->signals.async_wait([task = std::move(task)](const boost::system::error_code& error, int) {
-    if (!error) task();
-  });
+void EventLoop::on_signal(int number, Task task) {
+  await_signals(asio_->signals.emplace_back(asio_->context, number), std::move(task));
+}
+
+void EventLoop::on_termination(const Task& task) {
+  on_signal(SIGINT, task);
+  on_signal(SIGTERM, task);
 }
 
 Time EventLoop::now() const { return std::chrono::steady_clock::now(); }

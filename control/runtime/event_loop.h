@@ -15,8 +15,10 @@ class EventLoop final : public Scheduler {
   // Runs tasks on the calling thread until stop, which any thread may call.
   void run();
   void stop();
-  // Runs the task on the loop at SIGINT or SIGTERM.
-  void on_termination(Task task);
+  // Runs the task on the loop each time that the process gets the signal.
+  void on_signal(int number, Task task);
+  // For SIGINT and SIGTERM.
+  void on_termination(const Task& task);
 
   Time now() const override;
   std::chrono::system_clock::time_point wall_clock() const override;

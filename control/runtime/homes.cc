@@ -26,6 +26,14 @@ void Homes::forget(const std::string& uri) {
   directory_.erase(uri);
 }
 
+std::vector<std::string> Homes::placed_here() const {
+  std::vector<std::string> uris;
+  for (const auto& [uri, home] : directory_) {
+    if (home == nullptr) uris.push_back(uri);
+  }
+  return uris;
+}
+
 const std::string* Homes::home_of(const std::string& uri) const {
   if (servers_.empty()) return nullptr;
   if (const auto found = directory_.find(uri); found != directory_.end()) return found->second;
@@ -41,12 +49,14 @@ absl::Status Homes::check_own(const std::string& uri) const {
 }
 
 absl::Status Homes::check_new_user(const std::string& uri) const {
-  if (!roles_.participating) return not_now("this server has no users: it lacks the participating role");
+  if (!roles_.participating)
+    return not_now("this server has no users: it lacks the participating role");
   return check_own(uri);
 }
 
 absl::Status Homes::check_new_group(const std::string& uri) const {
-  if (!roles_.controlling) return not_now("this server hosts no groups: it lacks the controlling role");
+  if (!roles_.controlling)
+    return not_now("this server hosts no groups: it lacks the controlling role");
   return check_own(uri);
 }
 

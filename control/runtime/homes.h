@@ -40,6 +40,11 @@ class Homes {
   void place(const std::string& uri, const std::string& server);
   void forget(const std::string& uri);
   bool is_placed(const std::string& uri) const { return directory_.contains(uri); }
+  // On another server of this cluster.
+  bool is_placed_elsewhere(const std::string& uri) const {
+    return is_placed(uri) && is_foreign(uri);
+  }
+  std::vector<std::string> placed_here() const;
 
   // Nothing for what is this server's own, or nobody's.
   const std::string* home_of(const std::string& uri) const;

@@ -17,6 +17,10 @@ void Journal::erase(std::string key) {
 }
 
 void Journal::when_stored(Done done) {
+  health_.ok() ? after_next_attempt(std::move(done)) : done(health_);
+}
+
+void Journal::after_next_attempt(Done done) {
   if (!open_.writes.empty()) {
     open_.waiters.push_back(std::move(done));
   } else if (!committing_.writes.empty()) {
@@ -27,7 +31,7 @@ void Journal::when_stored(Done done) {
 }
 
 void Journal::after_durable(Scheduler::Task task) {
-  when_stored([this, task = std::move(task)](const absl::Status& status) {
+  after_next_attempt([this, task = std::move(task)](const absl::Status& status) {
     if (status.ok()) {
       task();
     } else {

@@ -24,7 +24,7 @@ class Journal {
   void erase(std::string key);
 
   // Calls `done` when all that was written so far is durable (at once, if it is), or with the
-  // error of the first attempt to store it.
+  // error of the first attempt to store it (at once, if the last one failed).
   void when_stored(Done done);
   // Calls `task` when all that was written so far is durable, however many attempts that takes.
   void after_durable(Scheduler::Task task);
@@ -55,6 +55,7 @@ class Journal {
   };
 
   void commit_after(Duration delay);
+  void after_next_attempt(Done done);
   void committed(const absl::Status& status);
 
   Store& store_;

@@ -34,31 +34,20 @@ class FileSnapshot final : public Snapshot {
   std::uint64_t size_;
 };
 
-// One SELECT is one read transaction, which commits made meanwhile do not disturb.
-absl::Status copy_records(const Database& from, const fs::path& path, const Store::Rewrite& rewrite,
-                          bool mark, const std::stop_token& stop) {
+absl::Status copy_records(const Source& source, const fs::path& path) {
   TRY_VALUE(to, Database::open(path, SQLITE_OPEN_READWRITE));
   TRY(to.execute("PRAGMA journal_mode = OFF"));
   TRY(create_schema(to));
   TRY(to.execute("BEGIN"));
-  TRY_VALUE(select, from.prepare("SELECT key, value FROM records"));
   TRY_VALUE(insert, to.prepare("INSERT INTO records VALUES (?, ?)"));
-  const auto put = [&](const std::string& key, const std::string& value) {
-    sqlite::bind(insert, 1, key);
-    sqlite::bind(insert, 2, value);
+  TRY(source([&](std::string_view key, std::string_view value) {
+    const std::array<std::string, 2> row{std::string(key), std::string(value)};
+    sqlite::bind(insert, 1, row[0]);
+    sqlite::bind(insert, 2, row[1]);
     return sqlite3_step(insert.get()) == SQLITE_DONE && sqlite3_reset(insert.get()) == SQLITE_OK
                ? absl::OkStatus()
                : to.error();
-  };
-  int result = SQLITE_ROW;
-  while ((result = sqlite3_step(select.get())) == SQLITE_ROW) {
-    if (stop.stop_requested()) return absl::CancelledError("the server is stopping");
-    const std::string key(column(select, 0));
-    if (const std::optional<std::string> value = rewrite(key, column(select, 1)))
-      TRY(put(key, *value));
-  }
-  if (result != SQLITE_DONE) return from.error();
-  if (mark) TRY(put(kBackupMark, ""));
+  }));
   return to.execute("COMMIT");
 }
 
@@ -74,24 +63,38 @@ absl::Status check_backup(const Database& backup) {
 
 }  // namespace
 
-absl::StatusOr<std::shared_ptr<const Snapshot>> take_snapshot(const fs::path& folder,
-                                                              const Store::Rewrite& rewrite,
-                                                              const std::stop_token& stop) {
+absl::StatusOr<std::shared_ptr<const Snapshot>> write_backup(const fs::path& folder,
+                                                             const Source& source,
+                                                             const Store::Rewrite& rewrite,
+                                                             const std::stop_token& stop) {
   const fs::path path = folder / "copy.tmp";
   std::error_code error;
   fs::remove(path, error);
   TRY_VALUE(file, open_private(path));
-  TRY_VALUE(from, Database::open(folder / kDatabaseName, SQLITE_OPEN_READONLY));
-  const absl::Status copied = copy_records(from, path, rewrite, true, stop);
+  const Source rewritten = [&](const Store::Visitor& put) {
+    TRY(put(kBackupMark, ""));
+    return source([&](std::string_view key, std::string_view value) {
+      if (stop.stop_requested()) return absl::CancelledError("the server is stopping");
+      const std::optional<std::string> kept = rewrite(key, value);
+      return kept ? put(key, *kept) : absl::OkStatus();
+    });
+  };
+  const absl::Status copied = copy_records(rewritten, path);
   const std::uint64_t size = fs::file_size(path, error);
   fs::remove(path, error);
   TRY(copied);
   return std::make_shared<const FileSnapshot>(std::move(file), size);
 }
 
-absl::Status restore_backup(const fs::path& backup, const fs::path& folder) {
+absl::Status read_backup(const fs::path& backup, const Store::Visitor& visit) {
   const absl::StatusOr<Database> from = Database::open(backup, SQLITE_OPEN_READONLY);
   TRY(at("the backup " + backup.string(), from.ok() ? check_backup(*from) : from.status()));
+  return scan_records(*from, {}, [&](std::string_view key, std::string_view value) {
+    return key == kBackupMark ? absl::OkStatus() : visit(key, value);
+  });
+}
+
+absl::Status restore_backup(const fs::path& backup, const fs::path& folder) {
   const absl::StatusOr<File> lock = lock_folder(folder);
   TRY(at("the state in " + folder.string(), lock.status()));
   std::error_code error;
@@ -103,10 +106,11 @@ absl::Status restore_backup(const fs::path& backup, const fs::path& folder) {
   const fs::path path = folder / "copy.tmp";
   fs::remove(path, error);
   TRY(open_private(path));
-  const auto all_but_the_mark = [](std::string_view key, std::string_view value) {
-    return key == kBackupMark ? std::nullopt : std::optional(std::string(value));
-  };
-  TRY(copy_records(*from, path, all_but_the_mark, false, {}));
+  if (absl::Status copied = copy_records(std::bind_front(read_backup, backup), path);
+      !copied.ok()) {
+    fs::remove(path, error);
+    return copied;
+  }
   fs::rename(path, folder / kDatabaseName, error);
   if (error) return unavailable("cannot put the database in place: {}", error.message());
   syncfs(fileno(lock->get()));

@@ -50,4 +50,16 @@ absl::Status create_schema(const Database& database) {
                   kApplicationId, kStoreFormat));
 }
 
+absl::Status scan_records(const Database& database, const std::string& prefix,
+                          const Store::Visitor& visit) {
+  TRY_VALUE(select, database.prepare("SELECT key, value FROM records WHERE key >= ? ORDER BY 1"));
+  sqlite::bind(select, 1, prefix);
+  int result = SQLITE_ROW;
+  while ((result = sqlite3_step(select.get())) == SQLITE_ROW) {
+    if (!column(select, 0).starts_with(prefix)) return absl::OkStatus();
+    TRY(visit(column(select, 0), column(select, 1)));
+  }
+  return result == SQLITE_DONE ? absl::OkStatus() : database.error();
+}
+
 }  // namespace tocsin::control::sqlite

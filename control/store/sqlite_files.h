@@ -4,6 +4,7 @@
 #include <filesystem>
 
 #include "control/store/sqlite.h"
+#include "control/store/store.h"
 
 namespace tocsin::control::sqlite {
 
@@ -19,5 +20,8 @@ absl::StatusOr<File> lock_folder(const std::filesystem::path& folder);
 // Whether the database has a schema yet. One that is not Tocsin's, or is newer, is an error.
 absl::StatusOr<bool> check_schema(const Database& database);
 absl::Status create_schema(const Database& database);
+// As Store::scan.
+absl::Status scan_records(const Database& database, const std::string& prefix,
+                          const Store::Visitor& visit);
 
 }  // namespace tocsin::control::sqlite

@@ -1,11 +1,8 @@
 #include "control/store/sqlite_store.h"
 
-#include <condition_variable>
-#include <thread>
-#include <utility>
-
 #include "control/store/sqlite_backup.h"
 #include "control/store/sqlite_files.h"
+#include "control/store/store_threads.h"
 
 namespace tocsin::control {
 namespace {
@@ -19,54 +16,35 @@ class SqliteStore final : public Store {
       : folder_(std::move(folder)),
         lock_(std::move(lock)),
         database_(std::move(database)),
-        scheduler_(scheduler),
-        writer_([this](const std::stop_token& stop) { write_until(stop); }) {}
+        threads_(scheduler) {}
 
   absl::Status scan(const std::string& prefix, const Visitor& visit) override {
-    TRY_VALUE(select,
-              database_.prepare("SELECT key, value FROM records WHERE key >= ? ORDER BY 1"));
-    sqlite::bind(select, 1, prefix);
-    int result = SQLITE_ROW;
-    while ((result = sqlite3_step(select.get())) == SQLITE_ROW) {
-      if (!sqlite::column(select, 0).starts_with(prefix)) return absl::OkStatus();
-      TRY(visit(sqlite::column(select, 0), sqlite::column(select, 1)));
-    }
-    return result == SQLITE_DONE ? absl::OkStatus() : database_.error();
+    return sqlite::scan_records(database_, prefix, visit);
   }
 
   void commit(const Transaction& transaction, std::function<void(absl::Status)> done) override {
-    const std::lock_guard guard(mutex_);
-    job_ = {&transaction, std::move(done)};
-    wake_.notify_one();
+    threads_.commit(
+        [this, &transaction] {
+          absl::Status status = write(transaction);
+          // After some errors SQLite has rolled back already, and this one fails.
+          if (!status.ok()) database_.execute("ROLLBACK").IgnoreError();
+          return status;
+        },
+        std::move(done));
   }
 
+  // One SELECT is one read transaction, which commits made meanwhile do not disturb.
   void snapshot(Rewrite rewrite, SnapshotTaken done) override {
-    copier_ = std::jthread(
-        [this, rewrite = std::move(rewrite), done = std::move(done)](const std::stop_token& stop) {
-          scheduler_.post(
-              [done, taken = sqlite::take_snapshot(folder_, rewrite, stop)] { done(taken); });
-        });
+    const sqlite::Source source = [this](const Visitor& visit) {
+      TRY_VALUE(reader,
+                sqlite::Database::open(folder_ / sqlite::kDatabaseName, SQLITE_OPEN_READONLY));
+      return sqlite::scan_records(reader, {}, visit);
+    };
+    threads_.snapshot(std::bind_front(sqlite::write_backup, folder_, source, std::move(rewrite)),
+                      std::move(done));
   }
 
  private:
-  struct Job {
-    const Transaction* transaction = nullptr;
-    std::function<void(absl::Status)> done;
-  };
-
-  void write_until(const std::stop_token& stop) {
-    std::unique_lock guard(mutex_);
-    while (wake_.wait(guard, stop, [this] { return job_.transaction != nullptr; })) {
-      Job job = std::exchange(job_, {});
-      guard.unlock();
-      const absl::Status status = write(*job.transaction);
-      // After some errors SQLite has rolled back already, and this one fails.
-      if (!status.ok()) database_.execute("ROLLBACK").IgnoreError();
-      scheduler_.post([done = std::move(job.done), status] { done(status); });
-      guard.lock();
-    }
-  }
-
   absl::Status write(const Transaction& transaction) {
     TRY(database_.execute("BEGIN IMMEDIATE"));
     TRY_VALUE(put, database_.prepare("INSERT OR REPLACE INTO records VALUES (?, ?)"));
@@ -84,12 +62,7 @@ class SqliteStore final : public Store {
   std::filesystem::path folder_;
   File lock_;
   sqlite::Database database_;
-  Scheduler& scheduler_;
-  std::mutex mutex_;
-  std::condition_variable_any wake_;
-  Job job_;
-  std::jthread writer_;
-  std::jthread copier_;
+  StoreThreads threads_;
 };
 
 absl::StatusOr<std::unique_ptr<Store>> open_in(const std::filesystem::path& folder,

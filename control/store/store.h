@@ -33,7 +33,7 @@ class Store {
   virtual ~Store() = default;
 
   // Visits the keys that begin with the prefix, in order, until the visitor fails. It blocks, so
-  // it is for start-up.
+  // it is for start-up, which reads each key once.
   virtual absl::Status scan(const std::string& prefix, const Visitor& visit) = 0;
 
   // Applies all of the transaction or none, off the calling thread, and then calls `done` on the

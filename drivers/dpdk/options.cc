@@ -81,4 +81,14 @@ bool is_pci(const DpdkOptions& options) {
   return fnmatch("[[:xdigit:]]*:[[:xdigit:]][[:xdigit:]].[0-7]", name.c_str(), 0) == 0;
 }
 
+std::size_t megabytes_for(const DpdkOptions& options, WorkerIndex workers) {
+  constexpr std::size_t kBaseMegabytes = 64;  // rings, tables and the device's own memory
+  constexpr std::size_t kBeyondMtu = 2304;  // a buffer's headers, rounding, headroom and descriptor
+  const std::size_t least =
+      options.device.starts_with("net_af_packet") ? engine::kMaxPacketSize : 0;
+  return kBaseMegabytes +
+         (workers * (std::max<std::size_t>(options.mtu, least) + kBeyondMtu) * kBuffersPerWorker >>
+          20);
+}
+
 }  // namespace tocsin::drivers::dpdk

@@ -15,4 +15,8 @@ Interface interface_of(const DpdkOptions& options, const engine::LocalAddresses&
 std::string device_name(const DpdkOptions& options);
 bool is_pci(const DpdkOptions& options);
 
+inline constexpr unsigned kBuffersPerWorker = 8191;
+// At least what DPDK will need.
+std::size_t megabytes_for(const DpdkOptions& options, WorkerIndex workers);
+
 }  // namespace tocsin::drivers::dpdk

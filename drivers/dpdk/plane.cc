@@ -15,15 +15,18 @@ class DpdkPlane final : public DataPlane {
         port_(std::move(port)),
         watch_(*port_, options.on_link_change),
         news_(fabric.workers()),
+        address_(options.address),
         threads_(settings_, fabric) {}
 
   absl::Status start(std::span<const unsigned> cpus) {
     return threads_.start(cpus, [this](const WorkerContext& context) {
-      return PollLoop::create(context, {*port_, watch_.link_up(), news_});
+      return PollLoop::create(context, {*port_, watch_.link_up(), news_, address_});
     });
   }
 
   Driver driver() const override { return Driver::kDpdk; }
+
+  Latencies floor_latencies() const override { return threads_.floor_latencies(); }
 
   void add_counters(engine::CounterValues& totals) const override {
     threads_.add_counters(totals);
@@ -35,6 +38,7 @@ class DpdkPlane final : public DataPlane {
   std::unique_ptr<Port> port_;
   PortWatch watch_;
   NeighbourNews news_;
+  PolledAddress* address_;
   WorkerThreads threads_;
 };
 

@@ -3,7 +3,10 @@
 #include <rte_pause.h>
 #include <rte_prefetch.h>
 
+#include <thread>
+
 #include "drivers/clock.h"
+#include "drivers/dpdk/host_messages.h"
 #include "engine/overloaded.h"
 
 namespace tocsin::drivers::dpdk {
@@ -30,6 +33,7 @@ PollLoop::PollLoop(const WorkerContext& context, const PortContext& port, Reasse
     : context_(context),
       interface_(port.port.interface()),
       link_up_(port.link_up),
+      address_(port.address),
       queue_(port.port.queue(context.index)),
       backlog_(queue_),
       reassembler_(std::move(reassembler)),
@@ -47,6 +51,11 @@ bool PollLoop::work() {
     rte_prefetch0(static_cast<char*>(buffers[i]->buf_addr) + buffers[i]->data_off);
   }
   const Time time = now();
+  if (stands_by(time)) {
+    rte_pktmbuf_free_bulk(buffers.data(), received);
+    return received != 0;
+  }
+  if (address_ != nullptr && address_->take_announcement()) announce(interface_, transmit_);
   std::size_t count = 0;
   for (std::size_t i = 0; i < received; ++i) {
     const std::optional<Frame> frame = read(time, buffers[i], spaces_[count]);
@@ -54,7 +63,8 @@ bool PollLoop::work() {
     std::visit(Overloaded{[&](const engine::Packet& packet) { packets_[count++] = packet; },
                           [&](Counter reason) { context_.counters.add(reason); },
                           [](const Fragment&) {},  // `read` keeps those
-                          [&](const auto& message) { host_.receive(time, message); }},
+                          [&](const Discovery& discovery) { discover(time, discovery); },
+                          [&](const EchoRequest& request) { host_.receive(time, request); }},
                *frame);
   }
   if (received != 0 || context_.fabric.has_input(context_.index)) last_busy_ = time;
@@ -65,6 +75,11 @@ bool PollLoop::work() {
   reassembler_.expire(time);
   transmit_.flush();
   return received != 0;
+}
+
+void PollLoop::discover(Time now, const Discovery& discovery) {
+  if (address_ != nullptr && interface_.has(discovery.sender.ip)) address_->note_conflict();
+  host_.receive(now, discovery);
 }
 
 std::optional<Frame> PollLoop::read(Time now, rte_mbuf*& buffer, Space& space) {
@@ -81,6 +96,7 @@ std::optional<Frame> PollLoop::read(Time now, rte_mbuf*& buffer, Space& space) {
 
 void PollLoop::rest() {
   const Time time = now();
+  if (stands_by(time)) return std::this_thread::sleep_for(kLongNap);
   const Duration idle = time - last_busy_;
   if (idle < kSpinTime) return rte_pause();
   const Time wake = std::min({time + (idle < kLongIdleTime ? kShortNap : kLongNap),

@@ -16,6 +16,7 @@ struct PortContext {
   const Port& port;
   const std::atomic<bool>& link_up;
   NeighbourNews& news;
+  PolledAddress* address = nullptr;  // null if it is this machine's for good
 };
 
 class PollLoop final : public Loop {
@@ -39,6 +40,8 @@ class PollLoop final : public Loop {
 
   PollLoop(const WorkerContext& context, const PortContext& port, Reassembler reassembler);
 
+  bool stands_by(Time time) const { return address_ != nullptr && !address_->is_held(time); }
+  void discover(Time now, const Discovery& discovery);
   // Sets `buffer` to null if something else has taken it over.
   std::optional<Frame> read(Time now, rte_mbuf*& buffer, Space& space);
 
@@ -46,6 +49,7 @@ class PollLoop final : public Loop {
   WorkerContext context_;
   const Interface& interface_;
   const std::atomic<bool>& link_up_;
+  PolledAddress* address_;
   Queue queue_;
   Backlog backlog_;
   Reassembler reassembler_;

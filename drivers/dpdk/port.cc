@@ -15,7 +15,6 @@ namespace tocsin::drivers::dpdk {
 namespace {
 
 constexpr unsigned kPoolCacheSize = 256;
-constexpr std::size_t kBaseMegabytes = 64;  // rings, tables and the device's own memory
 constexpr std::uint64_t kChecksumOffloads =
     RTE_ETH_TX_OFFLOAD_IPV4_CKSUM | RTE_ETH_TX_OFFLOAD_UDP_CKSUM;
 
@@ -26,11 +25,6 @@ std::uint16_t buffer_size_for(const DpdkOptions& options) {
                is_af_packet(options) ? kPacketRingSlotSize : 0);
   const std::size_t room = std::max<std::size_t>((frame_size + 1023) / 1024 * 1024, 2048);
   return static_cast<std::uint16_t>(RTE_PKTMBUF_HEADROOM + room);
-}
-
-std::size_t megabytes_for(const DpdkOptions& options, WorkerIndex workers) {
-  const std::size_t overhead = 4 * sizeof(rte_mbuf);
-  return kBaseMegabytes + (workers * (buffer_size_for(options) + overhead) * Port::kBuffers >> 20);
 }
 
 std::string_view fix_for_absent(const DpdkOptions& options) {

@@ -5,6 +5,7 @@
 
 #include "drivers/data_plane.h"
 #include "drivers/dpdk/interface.h"
+#include "drivers/dpdk/options.h"
 
 namespace tocsin::drivers::dpdk {
 
@@ -21,7 +22,7 @@ class Port {
  public:
   static constexpr std::uint16_t kDescriptors = 2048;  // in each ring, if the device has so many
   // For each worker: both rings, AF_XDP's fill ring, fragments, and the pool's cache.
-  static constexpr unsigned kBuffers = 8191;
+  static constexpr unsigned kBuffers = kBuffersPerWorker;
 
   // Starts DPDK too. An error names the cause and the fix.
   static absl::StatusOr<std::unique_ptr<Port>> open(const DpdkOptions& options,

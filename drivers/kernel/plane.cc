@@ -23,6 +23,8 @@ class KernelPlane final : public DataPlane {
 
   Driver driver() const override { return driver_; }
 
+  Latencies floor_latencies() const override { return threads_.floor_latencies(); }
+
   void add_counters(engine::CounterValues& totals) const override {
     threads_.add_counters(totals);
     Counters kernel;

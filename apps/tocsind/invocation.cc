@@ -1,0 +1,24 @@
+#include "apps/tocsind/invocation.h"
+
+#include "apps/tocsind/options.h"
+
+namespace tocsin::daemon {
+
+absl::StatusOr<Options> Invocation::read_options() const {
+  configuration::File file;
+  text::Places places;
+  if (!configuration_file.empty()) {
+    TRY_VALUE(read, text::read_toml(configuration_file, file));
+    places = std::move(read);
+  }
+  for (const auto& [key, values] : overrides) {
+    text::clear_path(file, key);
+    places.forget(key);
+    for (const std::string& value : values) TRY(control::at(key, text::put_path(file, key, value)));
+  }
+  TRY_VALUE(options, options_of(file, places));
+  options.core.sessions.drop_stale = drop_stale_sessions;
+  return options;
+}
+
+}  // namespace tocsin::daemon

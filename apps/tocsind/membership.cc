@@ -1,0 +1,139 @@
+#include "apps/tocsind/membership.h"
+
+#include <spdlog/spdlog.h>
+
+#include "drivers/clock.h"
+#include "drivers/failover/kernel_address.h"
+
+namespace tocsin::daemon {
+
+Membership::Membership(const Options& options, control::Scheduler& loop, Callbacks callbacks)
+    : options_(options),
+      cluster_(*options.cluster),
+      self_(options.core.peering.server_id),
+      loop_(loop),
+      callbacks_(std::move(callbacks)),
+      client_(cluster_.etcd),
+      registry_(cluster_.prefix),
+      shared_(client_, registry_.shared()),
+      probe_(loop) {}
+
+absl::Status Membership::open_address() {
+  if (options_.driver.driver == drivers::Driver::kDpdk) {
+    address_ = std::make_unique<drivers::PolledAddress>();
+  } else if (!cluster_.interface.empty()) {
+    TRY_VALUE(address, drivers::open_kernel_address(cluster_.interface, options_.engine.local));
+    address_ = std::move(address);
+  }
+  if (address_) guard_.emplace(*address_, cluster_.lease);
+  return absl::OkStatus();
+}
+
+void Membership::stand_by() {
+  const engine::LocalAddresses& local = options_.engine.local;
+  const IpAddress address = local.v4.value_or(local.v6.value_or(IpAddress()));
+  stored::Server self;
+  self.set_server_id(self_);
+  self.set_media(Endpoint{address, local.media_port}.to_string());
+  self.set_floor(Endpoint{address, local.floor_port}.to_string());
+  self.set_node_name(cluster_.node_name);
+  self.set_api_address(cluster_.api_address);
+  candidate_.emplace(client_, registry_, shared_, self, cluster_.lease,
+                     etcd::Candidate::Callbacks{
+                         .elected =
+                             [this](const std::shared_ptr<etcd::Tenancy>& tenancy) {
+                               loop_.post([this, tenancy] { callbacks_.elected(*tenancy); });
+                             },
+                         .confirmed =
+                             [this](Time asked) {
+                               confirmed_ = asked;
+                               if (guard_) guard_->confirm(asked);
+                             },
+                         .ended = std::bind_front(&Membership::end, this)});
+}
+
+absl::Status Membership::restore_backup(const etcd::Tenancy& tenancy, const std::string& backup) {
+  return etcd::restore_backup(client_, store_options(tenancy), tenancy.state, backup);
+}
+
+std::unique_ptr<control::Store> Membership::open_store(etcd::Tenancy& tenancy) {
+  return etcd::open_store(client_, store_options(tenancy), std::move(tenancy.state), loop_);
+}
+
+void Membership::join(api::Gate& gate, api::Dispatcher& dispatcher,
+                      control::PeerTransport& transport) {
+  control::Core& core = gate.core();
+  directory_.emplace(
+      client_, registry_, shared_, self_, loop_,
+      etcd::EtcdDirectory::Listener{
+          std::bind_front(&Membership::meet, this, std::ref(core)),
+          [&homes = core.runtime.homes](const std::string& uri, const std::string* server) {
+            server == nullptr ? homes.forget(uri) : homes.place(uri, *server);
+          }});
+  router_.emplace(gate, dispatcher, *directory_, transport);
+  core.peers.links.deposed.connect(std::bind_front(&Membership::end, this));
+  probe_store(core.runtime.journal);
+}
+
+absl::Status Membership::take_address() {
+  if (!guard_) return absl::OkStatus();
+  TRY(guard_->step(drivers::now()));
+  guarding_ = std::jthread([this](const std::stop_token& stop) {
+    absl::Status status;
+    for (; status.ok() && !stop.stop_requested(); status = guard_->step(drivers::now()))
+      std::this_thread::sleep_for(drivers::AddressGuard::kStepInterval);
+    yielded_.set_value();
+    if (!status.ok()) end(status);
+  });
+  return absl::OkStatus();
+}
+
+bool Membership::has_standby() const {
+  return directory_ && std::ranges::any_of(directory_->nodes(), [this](const v1::Node& node) {
+           return node.server_id() == self_ && !node.active();
+         });
+}
+
+void Membership::resign(bool overlap) {
+  overlap ? guard_->expect_successor() : release_address();
+  candidate_.reset();
+  if (overlap && yielded_.get_future().wait_for(kMaxHandOver) == std::future_status::timeout)
+    spdlog::error("no other process has announced the media address");
+  release_address();
+}
+
+void Membership::release_address() {
+  guarding_ = {};
+  if (address_) address_->release();
+}
+
+etcd::StoreOptions Membership::store_options(const etcd::Tenancy& tenancy) {
+  return {registry_.state_of(self_), tenancy.epoch, options_.state,
+          std::bind_front(&Membership::end, this)};
+}
+
+void Membership::end(const absl::Status& why) {
+  loop_.post([this, why] { callbacks_.ended(why); });
+}
+
+void Membership::meet(control::Core& core, const stored::Server& server, std::int64_t epoch) const {
+  if (server.server_id() == self_) return;
+  control::PeerOptions peer = cluster_.member;
+  peer.server_id = server.server_id();
+  peer.api_address = server.api_address();
+  peer.media = Endpoint::parse(server.media()).value_or(Endpoint());
+  peer.floor = Endpoint::parse(server.floor()).value_or(Endpoint());
+  peer.number = static_cast<std::uint8_t>(server.number());
+  peer.epoch = epoch;
+  core.peers.links.add(peer);
+}
+
+// So that the status shows an etcd that is gone, and changes are refused, before anyone makes one.
+void Membership::probe_store(control::Journal& journal) {
+  probe_.start(cluster_.lease, [this, &journal] {
+    if (drivers::now() - confirmed_.load() > cluster_.lease) journal.erase("probe");
+    probe_store(journal);
+  });
+}
+
+}  // namespace tocsin::daemon

@@ -1,0 +1,49 @@
+// The control plane's parts, wired together on a store.
+#pragma once
+
+#include "apps/tocsind/options.h"
+#include "control/api/peer_clients.h"
+
+namespace tocsin::daemon {
+
+// Connections to peers have the server's own certificate.
+inline api::ClientOptions peer_credentials(const api::ServerOptions& tls) {
+  return {.insecure = tls.certificate.empty(),
+          .ca = tls.client_ca,
+          .certificate = tls.certificate,
+          .key = tls.key};
+}
+
+struct Server {
+  Server(std::unique_ptr<control::Store> opened, control::Scheduler& loop, const Options& options)
+      : store(std::move(opened)),
+        journal(*store, loop),
+        peers(loop, peer_credentials(options.access.server)) {}
+  Server(const Server&) = delete;
+  Server& operator=(const Server&) = delete;
+  // A commit may still be reading the journal's batch.
+  ~Server() { store.reset(); }
+
+  absl::Status assemble(const Options& options, control::Scheduler& loop, engine::Fabric& fabric,
+                        const std::function<void(v1::ServerStatus&)>& describe) {
+    TRY_VALUE(opened, control::mb2c::open_bearer_supply(options.mb2c, loop, journal));
+    supply = std::move(opened);
+    const std::string& path = options.access.audit_log;
+    TRY_VALUE(audit, auth::AuditLog::open_file(path.empty() ? (options.state / "audit.log").string()
+                                                            : path));
+    core = std::make_unique<control::Core>(options.core, loop, journal, fabric, *supply, peers);
+    dispatcher = std::make_unique<api::Dispatcher>(*core, describe);
+    gate = std::make_unique<api::Gate>(*dispatcher, options.access.authenticator, audit);
+    return absl::OkStatus();
+  }
+
+  std::unique_ptr<control::Store> store;
+  control::Journal journal;
+  api::PeerClients peers;
+  std::unique_ptr<control::mb2c::BearerSupply> supply;
+  std::unique_ptr<control::Core> core;
+  std::unique_ptr<api::Dispatcher> dispatcher;
+  std::unique_ptr<api::Gate> gate;
+};
+
+}  // namespace tocsin::daemon

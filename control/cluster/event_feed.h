@@ -1,0 +1,49 @@
+// A Watch whose events are on other servers of the cluster, which it polls. With several, its
+// cursors have a part for each: "0:CURSOR 1:CURSOR".
+#pragma once
+
+#include "control/api/gate.h"
+
+namespace tocsin::control {
+
+class EventFeed : public std::enable_shared_from_this<EventFeed> {
+ public:
+  static constexpr Duration kRetryInterval = std::chrono::milliseconds(500);
+
+  // The request lives until the reply, which is an EventBatch.
+  using Poll = std::function<void(const v1::WatchRequest&, const api::Dispatcher::Reply&)>;
+
+  EventFeed(Runtime& runtime, v1::WatchRequest request, api::Router::Reader reader)
+      : runtime_(runtime), request_(std::move(request)), reader_(std::move(reader)) {}
+  EventFeed(const EventFeed&) = delete;
+  EventFeed& operator=(const EventFeed&) = delete;
+  ~EventFeed() { runtime_.events.unwatch(floor_watcher_); }
+
+  // By the servers' numbers, or one without a name for the events of a user.
+  void start(const std::map<std::string, Poll>& polls);
+  // The reader has missed events, and must read the state afresh.
+  void lose_track(const std::string& why);
+
+ private:
+  struct Source {
+    Poll poll;
+    std::string cursor;  // empty for a server that could not be reached at the start
+  };
+
+  bool is_merged() const { return !sources_.contains(""); }
+  void ask(const std::string& name);
+  void take(const std::string& name, const api::Dispatcher::Result& result);
+  void begin();
+  void deliver(v1::Event event) const;
+  void end(const absl::Status& status);
+
+  Runtime& runtime_;
+  v1::WatchRequest request_;
+  api::Router::Reader reader_;
+  std::map<std::string, Source> sources_;
+  std::size_t unanswered_ = 0;  // of the first polls
+  bool ended_ = false;
+  EventLog::Watcher floor_watcher_;
+};
+
+}  // namespace tocsin::control

@@ -1,0 +1,92 @@
+// Lets any server of a cluster take any request. A user's request goes first to the user's own
+// server, which alone knows its rights. From there it goes to the server that owns what it is
+// about, or in parts to several.
+#pragma once
+
+#include "control/api/gate.h"
+#include "control/cluster/directory.h"
+#include "control/cluster/event_feed.h"
+#include "control/cluster/event_polls.h"
+
+namespace tocsin::control {
+
+class Router final : public api::Router {
+ public:
+  using Message = api::Message;
+  using Reply = api::Dispatcher::Reply;
+
+  static constexpr Duration kForwardTimeout = std::chrono::seconds(30);
+
+  Router(api::Gate& gate, api::Dispatcher& dispatcher, Directory& directory,
+         PeerTransport& transport);
+
+  // Once the state is restored: makes the directory agree with it.
+  void start();
+  // Answers every request that waits for another server or for events, and those still to come.
+  void stop();
+
+  void arrive(const api::Visitor& visitor, const Message& request, const Reply& reply) override;
+  void dispatch(const Message& request, const Reply& reply) override {
+    route(request, v1::ForwardRequest::STAGE_AUTHENTICATED, reply);
+  }
+  std::shared_ptr<void> watch(const api::Visitor& visitor, const v1::WatchRequest& request,
+                              Reader reader) override;
+
+ private:
+  using Stage = v1::ForwardRequest::Stage;
+  // A part of a request, for one server. No link stands for this one.
+  struct Part {
+    Link* link = nullptr;
+    std::shared_ptr<Message> request;
+    std::vector<int> places;  // of its items in the whole
+  };
+  using Results = std::vector<api::Dispatcher::Result>;
+
+  // router.cc
+  void resolve(const Message& request, const std::string& caller, const Scheduler::Task& then);
+  void enter(const api::Visitor& visitor, const Message& request, const Reply& reply);
+  void route(const Message& request, Stage stage, const Reply& reply);
+  Link* owner_of(const Message& request) const;
+  Link* member_for(const std::string& uri) const;
+  Link* member_numbered(std::uint64_t number) const;
+  // A user names a call by the number that its own server gives it.
+  std::shared_ptr<Message> localized(const Message& request) const;
+  void run_here(const Message& request, const Reply& reply);
+  void forward(const Link& link, v1::ForwardRequest envelope, const Message& request,
+               const Reply& reply);
+  void receive(const v1::ForwardRequest& envelope, const Reply& reply);
+  bool exists(const std::string& uri) const;
+  void tidy(std::vector<std::string> uris);
+  void give_up(const Link* link, const absl::Status& why);
+
+  // router_events.cc
+  void share_events();
+  void relay(const LoggedEvent& logged);
+  absl::Status hear_event(const Link& link, const v1::Event& event);
+  // At every server that has none of `kept` among its users.
+  void end_location_subscriptions(const ClientId& subscriber, const std::vector<std::string>& kept);
+  bool subscribe_to_locations(const Message& request, const Reply& reply);
+
+  // router_parts.cc. Each of the last four returns false for a request that is not its kind.
+  std::vector<Link*> all_servers() const;
+  void run_parts(const std::vector<Part>& parts, const std::function<void(const Results&)>& done);
+  bool run_by_item(const Message& request, const Reply& reply);
+  bool run_everywhere(const Message& request, const Reply& reply);
+  bool list_in_turn(const Message& request, const Reply& reply);
+  bool apply_in_parts(const Message& request, const Reply& reply);
+  std::vector<Part> parts_of(const v1::ApplyRequest& request) const;
+
+  api::Gate& gate_;
+  api::Dispatcher& dispatcher_;
+  Core& core_;
+  Directory& directory_;
+  PeerTransport& transport_;
+  EventPolls polls_;
+  std::vector<std::weak_ptr<EventFeed>> merged_feeds_;
+  std::map<std::pair<const Link*, std::uint64_t>, Reply> forwarded_;
+  std::uint64_t last_forward_ = 0;
+  Timer next_start_;
+  bool stopped_ = false;
+};
+
+}  // namespace tocsin::control
