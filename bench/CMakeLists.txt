@@ -1,5 +1,4 @@
 find_package(benchmark REQUIRED)
-pkg_check_modules(grpc REQUIRED IMPORTED_TARGET grpc++)
 
 add_library(tocsin_workload STATIC workload.cc)
 target_link_libraries(tocsin_workload PUBLIC
@@ -7,10 +6,11 @@ target_link_libraries(tocsin_workload PUBLIC
   benchmark::benchmark Boost::headers PkgConfig::libdpdk PkgConfig::liburing spdlog::spdlog)
 
 add_executable(tocsin-bench churn_bench.cc codec_bench.cc dpdk_bench.cc engine_bench.cc
-  kernel_bench.cc main.cc null_rig.cc switching_bench.cc workers_bench.cc control_bench.cc)
-target_link_libraries(tocsin-bench PRIVATE tocsin_handsets tocsin_load tocsin_workload PkgConfig::grpc)
+  kernel_bench.cc main.cc null_rig.cc switching_bench.cc workers_bench.cc control_bench.cc
+  situation_bench.cc)
+target_link_libraries(tocsin-bench PRIVATE tocsin_handsets tocsin_load tocsin_mb2c tocsin_workload PkgConfig::grpc)
 add_dependencies(tocsin-bench tocsind)
-tocsin_batch(9 tocsin-bench)
+tocsin_batch(10 tocsin-bench)
 
 add_executable(tocsin-bare bare_main.cc)
 target_link_libraries(tocsin-bare PRIVATE tocsin_load_network tocsin_workload)

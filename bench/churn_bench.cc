@@ -15,10 +15,13 @@ class Churn {
   static constexpr int kChangesPerRound = 4;
 
   Churn(engine::Fabric& fabric, NullWorker& worker) : fabric_(fabric), worker_(worker) {
-    const engine::SubchannelSpec subchannel = test::voice_subchannel(test::endpoint("192.0.2.1:5004"), test::endpoint("232.0.0.1:6000"), test::endpoint("10.0.0.1:9000"));
+    const engine::SubchannelSpec subchannel =
+        test::voice_subchannel(test::endpoint("192.0.2.1:5004"), test::endpoint("232.0.0.1:6000"),
+                               test::endpoint("10.0.0.1:9000"));
     for (std::uint32_t group = 0; group < kChurned.groups; ++group) {
       const Endpoint talker = floor_beside(kRoutedPlan.talker(group));
-      groups_.push_back({worker.floor_frame(talker, wire::FloorType::kRelease), worker.floor_frame(talker, wire::FloorType::kRequest)});
+      groups_.push_back({worker.floor_frame(talker, wire::FloorType::kRelease),
+                         worker.floor_frame(talker, wire::FloorType::kRequest)});
       fabric.push_command(0, engine::AddSubchannel{CallId{group + 1}, 0, test::shared(subchannel)});
       set_listening(group, 1);
     }
@@ -26,7 +29,8 @@ class Churn {
   }
 
   void catch_up(double seconds) {
-    for (; static_cast<double>(rounds_) * kChangesPerRound < seconds * kChangesPerSecond; ++rounds_) {
+    for (; static_cast<double>(rounds_) * kChangesPerRound < seconds * kChangesPerSecond;
+         ++rounds_) {
       const std::uint32_t switching = turns_.next();
       set_listening(switching, 0);
       groups_[switching].on_bearer = (groups_[switching].on_bearer + 37) % kChurned.legs;
@@ -60,7 +64,8 @@ class Churn {
   std::uint64_t rounds_ = 0;
 };
 
-// Only media counts as copies. Queueing the commands and taking the events is charged to the worker.
+// Only media counts as copies. Queueing the commands and taking the events is charged to the
+// worker.
 void churn(benchmark::State& state) {
   constexpr std::uint32_t kPackets = 6400;
   NullPort shared(1);
@@ -80,15 +85,21 @@ void churn(benchmark::State& state) {
   };
   while (state.KeepRunning()) {
     worker.hear_gateway();
-    with.time([&, start = thread_seconds()] { return turn([&] { changes.catch_up(with.seconds() + thread_seconds() - start); }); });
+    with.time([&, start = thread_seconds()] {
+      return turn([&] { changes.catch_up(with.seconds() + thread_seconds() - start); });
+    });
     without.time([&] { return turn([] { thread_seconds(); }); });
   }
-  if (!was_faultless(state, with.copies() + without.copies(), shared.fabric, shared.counters)) return;
+  if (!was_faultless(state, with.copies() + without.copies(), shared.fabric, shared.counters))
+    return;
   if (counters[engine::Counter::kFloorGrants] != kChurned.groups + changes.rounds()) {
     return state.SkipWithError("the floors did not change");
   }
-  state.counters["changes"] = static_cast<double>(changes.rounds() * Churn::kChangesPerRound) / with.seconds();
-  state.counters["messages"] = static_cast<double>(counters[engine::Counter::kControlMessagesSent] - messages_before) / with.seconds();
+  state.counters["changes"] =
+      static_cast<double>(changes.rounds() * Churn::kChangesPerRound) / with.seconds();
+  state.counters["messages"] =
+      static_cast<double>(counters[engine::Counter::kControlMessagesSent] - messages_before) /
+      with.seconds();
   report(state, with.per_second(), without.per_second());
 }
 

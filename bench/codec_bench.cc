@@ -9,9 +9,15 @@
 namespace tocsin::bench {
 namespace {
 
-const wire::FloorMessage kFloorTaken{.type = wire::FloorType::kTaken, .party = "sip:ann@example.org", .may_request = true, .sequence = 1, .audio_ssrc = Ssrc{1}};
+const wire::FloorMessage kFloorTaken{.type = wire::FloorType::kTaken,
+                                     .party = "sip:ann@example.org",
+                                     .may_request = true,
+                                     .sequence = 1,
+                                     .audio_ssrc = Ssrc{1}};
 
-wire::UdpFlow talker_flow() { return {test::endpoint("10.0.0.1:4000"), test::endpoint("192.0.2.1:5004")}; }
+wire::UdpFlow talker_flow() {
+  return {test::endpoint("10.0.0.1:4000"), test::endpoint("192.0.2.1:5004")};
+}
 
 // The input could have changed each time, so the compiler cannot hoist the work.
 void repeat(benchmark::State& state, auto& input, auto work) {
@@ -33,8 +39,10 @@ void codec_checksum(benchmark::State& state) {
 }
 
 void codec_parse_frame(benchmark::State& state) {
-  const drivers::dpdk::Interface server{.mac = {2, 0, 0, 0, 0, 1}, .local = {talker_flow().destination.ip}};
-  test::Datagram frame = frame_of({.mac = {2, 0, 0, 0, 0, 2}}, server.mac, talker_flow(), test::rtp_packet(1));
+  const drivers::dpdk::Interface server{.mac = {2, 0, 0, 0, 0, 1},
+                                        .local = {talker_flow().destination.ip}};
+  test::Datagram frame =
+      frame_of({.mac = {2, 0, 0, 0, 0, 2}}, server.mac, talker_flow(), test::rtp_packet(1));
   repeat(state, frame, [&] { return drivers::dpdk::parse_frame(server, frame); });
 }
 
@@ -62,7 +70,9 @@ void codec_protect_srtcp(benchmark::State& state) {
   repeat(state, packet, [&] { return cipher.protect(key, 1, packet, sealed); });
 }
 
-void briefly(benchmark::internal::Benchmark* benchmark) { benchmark->Unit(benchmark::kNanosecond)->MinTime(0.1); }
+void briefly(benchmark::internal::Benchmark* benchmark) {
+  benchmark->Unit(benchmark::kNanosecond)->MinTime(0.1);
+}
 
 BENCHMARK(codec_classify)->Apply(briefly);
 BENCHMARK(codec_checksum)->Arg(73)->Arg(1200)->Apply(briefly);

@@ -20,12 +20,15 @@ namespace {
 constexpr std::uint32_t kMembers = 10000;
 constexpr int kInFlight = 512;
 
-double seconds_since(Time start) { return std::chrono::duration<double>(drivers::now() - start).count(); }
+double seconds_since(Time start) {
+  return std::chrono::duration<double>(drivers::now() - start).count();
+}
 
 // Both sides of the comparison go through this, with requests that are already encoded.
 class Caller {
  public:
-  explicit Caller(const std::string& address) : stub_(grpc::CreateChannel(address, grpc::InsecureChannelCredentials())) {}
+  explicit Caller(const std::string& address)
+      : stub_(grpc::CreateChannel(address, grpc::InsecureChannelCredentials())) {}
 
   // Gives the seconds that all took.
   double call_each(const std::string& method, const std::vector<std::string>& requests) {
@@ -58,11 +61,12 @@ class Caller {
     const grpc::Slice slice(request);
     exchange->request = grpc::ByteBuffer(&slice, 1);
     exchange->context.set_deadline(std::chrono::system_clock::now() + std::chrono::minutes(1));
-    stub_.UnaryCall(&exchange->context, method, {}, &exchange->request, &exchange->response, [this, exchange](const grpc::Status& status) {
-      if (!status.ok()) failed = true;
-      const std::lock_guard lock(mutex_);
-      if (--in_flight_ <= kInFlight / 2) answered_.notify_one();
-    });
+    stub_.UnaryCall(&exchange->context, method, {}, &exchange->request, &exchange->response,
+                    [this, exchange](const grpc::Status& status) {
+                      if (!status.ok()) failed = true;
+                      const std::lock_guard lock(mutex_);
+                      if (--in_flight_ <= kInFlight / 2) answered_.notify_one();
+                    });
   }
 
   grpc::GenericStub stub_;
@@ -74,9 +78,12 @@ class Caller {
 // Every member has a session, and every group a running call, which an affiliation joins at once.
 // Nobody acknowledges Connect, so the server is told to be patient.
 absl::Status measure_control(benchmark::State& state) {
-  TRY_VALUE(site, lab::Site::start({.configuration = "[timers]\nt55_ms = 60000\nt56_ms = 60000\n"}));
+  TRY_VALUE(site,
+            lab::Site::start({.configuration = "[timers]\nt55_ms = 60000\nt56_ms = 60000\n"}));
   const auto size = static_cast<std::uint32_t>(state.range(0));
-  lab::load::Plan plan{.groups = kMembers / size, .listeners = size - 1, .first_host = lab::load::host_of(test::ip("127.1.0.1"))};
+  lab::load::Plan plan{.groups = kMembers / size,
+                       .listeners = size - 1,
+                       .first_host = lab::load::host_of(test::ip("127.1.0.1"))};
   const auto unread_sockets = lab::load::open_sockets(plan);
   TRY(unread_sockets);
   const std::atomic<bool> stop = false;
@@ -101,9 +108,11 @@ absl::Status measure_control(benchmark::State& state) {
   double idling = 0;
   while (state.KeepRunning()) {
     caller.call_each("/tocsin.v1.AffiliationService/Deaffiliate", requests);
-    if (!affiliations_are(kMembers - requests.size())) return absl::InternalError("Deaffiliate failed");
+    if (!affiliations_are(kMembers - requests.size()))
+      return absl::InternalError("Deaffiliate failed");
     affiliating += caller.call_each("/tocsin.v1.AffiliationService/Affiliate", requests);
-    idling += caller.call_each("/grpc.health.v1.Health/Check", std::vector<std::string>(requests.size()));
+    idling +=
+        caller.call_each("/grpc.health.v1.Health/Check", std::vector<std::string>(requests.size()));
     if (!affiliations_are(kMembers)) return absl::InternalError("Affiliate failed");
   }
   const auto calls = static_cast<double>(requests.size() * state.iterations());
@@ -112,7 +121,8 @@ absl::Status measure_control(benchmark::State& state) {
   TRY(population.add_bearer());
   lab::load::Requests reports(site->api(), kInFlight);
   const Time start = drivers::now();
-  for (std::uint32_t member = 0; member < kMembers; ++member) TRY(population.report_listening(reports, member, true));
+  for (std::uint32_t member = 0; member < kMembers; ++member)
+    TRY(population.report_listening(reports, member, true));
   TRY(reports.finish());
   state.counters["switches"] = kMembers / seconds_since(start);
   return absl::OkStatus();
@@ -120,7 +130,8 @@ absl::Status measure_control(benchmark::State& state) {
 
 // In groups of so many.
 void affiliations(benchmark::State& state) {
-  if (const absl::Status status = measure_control(state); !status.ok()) state.SkipWithError(status.ToString().c_str());
+  if (const absl::Status status = measure_control(state); !status.ok())
+    state.SkipWithError(status.ToString().c_str());
 }
 
 BENCHMARK(affiliations)->Arg(100)->Arg(10000)->Iterations(2)->UseRealTime();

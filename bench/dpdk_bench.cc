@@ -39,7 +39,9 @@ void fan_out(benchmark::State& state) {
   dpdk_null(state, {100'000 / legs, legs, static_cast<std::size_t>(state.range(1))});
 }
 
-BENCHMARK(fan_out)->ArgsProduct({{2, 10, 100, 1000, 10000}, {73, 400, 1200}})->Iterations(kTurns / 5);
+BENCHMARK(fan_out)
+    ->ArgsProduct({{2, 10, 100, 1000, 10000}, {73, 400, 1200}})
+    ->Iterations(kTurns / 5);
 BENCHMARK_CAPTURE(dpdk_null, voice, kVoice)->Iterations(kTurns);
 BENCHMARK_CAPTURE(dpdk_null, video, kVideo)->Iterations(kTurns);
 BENCHMARK_CAPTURE(dpdk_null, small, kSmall)->Iterations(kTurns);

@@ -13,16 +13,20 @@ constexpr std::size_t kEngineBurst = 32;
 class Alone {
  public:
   Alone(std::int64_t groups, std::int64_t legs, bool reachable = false)
-      : workload_{static_cast<std::uint32_t>(groups), static_cast<std::uint32_t>(legs), kVoice.packet_size, false, reachable} {
+      : workload_{static_cast<std::uint32_t>(groups), static_cast<std::uint32_t>(legs),
+                  kVoice.packet_size, false, reachable} {
     set_up_calls(workload_, kRoutedPlan, fabric, [this] { worker.step({}); });
   }
 
   // An iteration is one packet. `source` gives the sender in a group.
   void receive(benchmark::State& state, Bytes bytes, auto source) {
-    std::vector<engine::Packet> packets(std::max<std::size_t>(workload_.groups / kEngineBurst, 1) * kEngineBurst);
+    std::vector<engine::Packet> packets(std::max<std::size_t>(workload_.groups / kEngineBurst, 1) *
+                                        kEngineBurst);
     Turns turns(workload_.groups);
-    for (engine::Packet& packet : packets) packet = {source(turns.next()), engine::Port::kMedia, bytes};
-    for (std::size_t at = 0; state.KeepRunningBatch(kEngineBurst); at = (at + kEngineBurst) % packets.size()) {
+    for (engine::Packet& packet : packets)
+      packet = {source(turns.next()), engine::Port::kMedia, bytes};
+    for (std::size_t at = 0; state.KeepRunningBatch(kEngineBurst);
+         at = (at + kEngineBurst) % packets.size()) {
       worker.step({}, std::span(packets).subspan(at, kEngineBurst));
     }
   }
@@ -42,7 +46,8 @@ class Alone {
 // From a talker's address to its legs, among so many calls.
 void look_up_talker(benchmark::State& state) {
   Alone alone(state.range(0), 1);
-  alone.receive(state, test::rtp_packet(1), [](std::uint32_t group) { return kRoutedPlan.talker(group); });
+  alone.receive(state, test::rtp_packet(1),
+                [](std::uint32_t group) { return kRoutedPlan.talker(group); });
   alone.expect(state, engine::Counter::kUnicastCopies, state.iterations());
 }
 
@@ -55,7 +60,8 @@ void look_up_session(benchmark::State& state) {
 
 void look_up_stranger(benchmark::State& state) {
   Alone alone(state.range(0), 1);
-  alone.receive(state, test::rtp_packet(1), [](std::uint32_t group) { return kRoutedPlan.bearer_listener(group); });
+  alone.receive(state, test::rtp_packet(1),
+                [](std::uint32_t group) { return kRoutedPlan.bearer_listener(group); });
   alone.expect(state, engine::Counter::kUnknownSource, state.iterations());
 }
 
@@ -65,7 +71,8 @@ void floor_turn(benchmark::State& state) {
   const test::Datagram release = test::floor_packet({.type = wire::FloorType::kRelease});
   const test::Datagram request = test::floor_packet({.type = wire::FloorType::kRequest});
   const Endpoint talker = floor_beside(kRoutedPlan.talker(0));
-  const std::array<engine::Packet, 2> packets{{{talker, engine::Port::kFloor, release}, {talker, engine::Port::kFloor, request}}};
+  const std::array<engine::Packet, 2> packets{
+      {{talker, engine::Port::kFloor, release}, {talker, engine::Port::kFloor, request}}};
   while (state.KeepRunning()) {
     alone.worker.step({}, packets);
     for (engine::Event event; alone.fabric.pop_event(0, event);) {
@@ -78,7 +85,10 @@ void floor_turn(benchmark::State& state) {
 void switch_and_back(benchmark::State& state) {
   Alone alone(1, state.range(0), true);
   const CallId call{1};
-  alone.fabric.push_command(0, engine::AddSubchannel{call, 0, test::shared(test::voice_subchannel(test::endpoint("192.0.2.1:5004"), test::endpoint("232.0.0.1:6000")))});
+  alone.fabric.push_command(0, engine::AddSubchannel{call, 0,
+                                                     test::shared(test::voice_subchannel(
+                                                         test::endpoint("192.0.2.1:5004"),
+                                                         test::endpoint("232.0.0.1:6000")))});
   for (Turns turns(static_cast<std::uint32_t>(state.range(0))); state.KeepRunning();) {
     const SessionId session{turns.next() + 1};
     for (const engine::SubchannelSet listening : {1, 0}) {

@@ -44,7 +44,11 @@ double rate_with(benchmark::State& state, WorkerIndex workers) {
       ready.count_down();
       while (!stop.stop_requested()) {
         worker.hear_gateway();
-        if (talking) { worker.carry(kVoice.groups); } else { std::this_thread::yield(); }
+        if (talking) {
+          worker.carry(kVoice.groups);
+        } else {
+          std::this_thread::yield();
+        }
       }
     });
   }
@@ -58,7 +62,8 @@ double rate_with(benchmark::State& state, WorkerIndex workers) {
   const auto copies = static_cast<double>(copies_made(shared.fabric) - before);
   const std::chrono::duration<double> length = drivers::now() - start;
   // Nothing slows one worker's feed while the other is off its CPU, so hand-overs can be dropped.
-  state.counters["dropped"].value += static_cast<double>(shared.fabric.counter_totals().at("dropped_handover_queue_full"));
+  state.counters["dropped"].value +=
+      static_cast<double>(shared.fabric.counter_totals().at("dropped_handover_queue_full"));
   threads.clear();
   if (!pinned) state.SkipWithError("it needs a CPU for each worker");
   return copies / length.count();

@@ -26,6 +26,8 @@ add_subdirectory(e2e)
 add_subdirectory(engine)
 add_library(tocsin_network_namespace STATIC support/network_namespace.cc)
 target_link_libraries(tocsin_network_namespace PUBLIC tocsin_process Threads::Threads)
+add_library(tocsin_etcd_members STATIC support/etcd_members.cc)
+target_link_libraries(tocsin_etcd_members PUBLIC tocsin_network_namespace spdlog::spdlog)
 
 add_subdirectory(fuzz)
 add_subdirectory(control)

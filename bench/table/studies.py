@@ -80,10 +80,18 @@ def by_group_size(_: Effort) -> Study:
             for size, result in results.items()}
 
 
+def situation(_: Effort) -> Study:
+    reports, alerts = benchmark("location_reports", None), benchmark("alert_to_watchers", None)
+    return {"location_reports_among_10000_areas": reports["tocsin"],
+            "location_reports_among_100_areas": reports["baseline"],
+            "alert_to_10000_watchers": {name: alerts[name] for name in ("median_ms", "longest_ms")}}
+
+
 STUDIES: dict[str, Callable[[Effort], Study]] = {
     "limit-memif": on_memif,
     "limit-uring": lambda effort: around_the_limit(LOOPBACK, effort, 2000),
     "100k-sessions": lambda _: populate(10_000),
     "1m-sessions": lambda _: populate(100_000),
     "group-size": by_group_size,
+    "situation": situation,
 }

@@ -17,12 +17,15 @@ class Alerts : public testing::Test {
   }
 
   int count() { return world.call("ListAlerts").as<v1::ListAlertsResponse>().alerts_size(); }
-  v1::Urgency state() { return world.call("GetGroupData", "group_id: @fire").as<v1::GroupData>().urgency(); }
+  v1::Urgency state() {
+    return world.call("GetGroupData", "group_id: @fire").as<v1::GroupData>().urgency();
+  }
 
   World world;
 };
 
-TEST_F(Alerts, Clause_10_10_1_2_1_ReachesTheAffiliatedWithLocationAndOrganizationAndAffiliatesTheSender) {
+TEST_F(Alerts,
+       Clause_10_10_1_2_1_ReachesTheAffiliatedWithLocationAndOrganizationAndAffiliatesTheSender) {
   world.must("ReportLocation", R"(user_id: @ann location { cell: "c1" })");
   world.must("RaiseAlert", "user_id: @ann");
   world.must("RaiseAlert", "user_id: @ann");
@@ -31,23 +34,31 @@ TEST_F(Alerts, Clause_10_10_1_2_1_ReachesTheAffiliatedWithLocationAndOrganizatio
   EXPECT_EQ(recipients_of(events[0]), "bob chief");
   EXPECT_EQ(events[0].alert_raised().organization(), "Brigade 7");
   EXPECT_EQ(events[0].alert_raised().location().cell(), "c1");
-  EXPECT_THAT(world.events("affiliation_changed").at(0).affiliation_changed().reason(), HasSubstr("alert"));
+  EXPECT_THAT(world.events("affiliation_changed").at(0).affiliation_changed().reason(),
+              HasSubstr("alert"));
   EXPECT_EQ(state(), v1::URGENCY_NORMAL) << "note 3";
 
-  for (const char* user : {"bob", "bob", "chief"}) world.must("AcknowledgeAlert", fmt::format("user_id: @{} alerting_user_id: @ann group_id: @fire", user));
+  for (const char* user : {"bob", "bob", "chief"})
+    world.must("AcknowledgeAlert",
+               fmt::format("user_id: @{} alerting_user_id: @ann group_id: @fire", user));
   const std::vector<v1::Event> acknowledgements = world.events("alert_acknowledged");
   ASSERT_EQ(acknowledgements.size(), 2U);
   EXPECT_EQ(recipients_of(acknowledgements[1]), "ann");
   EXPECT_EQ(acknowledgements[1].alert_acknowledged().acknowledgement_count(), 2U);
-  EXPECT_REFUSED(world.call("AcknowledgeAlert", "user_id: @cat alerting_user_id: @ann group_id: @fire"), kNotFound, "has no alert");
+  EXPECT_REFUSED(
+      world.call("AcknowledgeAlert", "user_id: @cat alerting_user_id: @ann group_id: @fire"),
+      kNotFound, "has no alert");
 }
 
 TEST_F(Alerts, Clause_10_10_1_2_1_RefusesWhoMayNotAlertThatGroup) {
   world.must("CreateUser", "user { user_id: @eve }");
-  EXPECT_REFUSED(world.call("RaiseAlert", "user_id: @eve group_id: @fire"), kPermissionDenied, "not a member");
-  EXPECT_REFUSED(world.call("RaiseAlert", "user_id: @bob"), kInvalidArgument, "no emergency_group_id");
+  EXPECT_REFUSED(world.call("RaiseAlert", "user_id: @eve group_id: @fire"), kPermissionDenied,
+                 "not a member");
+  EXPECT_REFUSED(world.call("RaiseAlert", "user_id: @bob"), kInvalidArgument,
+                 "no emergency_group_id");
   world.update_user("bob", "profiles { rights { no_emergency_alerts: true } }");
-  EXPECT_REFUSED(world.call("RaiseAlert", "user_id: @bob group_id: @fire"), kPermissionDenied, "may not raise");
+  EXPECT_REFUSED(world.call("RaiseAlert", "user_id: @bob group_id: @fire"), kPermissionDenied,
+                 "may not raise");
   EXPECT_EQ(count(), 0);
 }
 
@@ -63,8 +74,13 @@ TEST_F(Alerts, Clause_10_10_1_2_1_OutlivesARestartAndALogOffAndReachesLateJoiner
   world.affiliate("cat", "fire");
   world.affiliate("cat", "fire", "service: SERVICE_MCDATA");
   EXPECT_EQ(world.events("alert_raised").size(), 1U);
-  EXPECT_THAT(world.call("ListAlerts", "user_id: @ann").as<v1::ListAlertsResponse>().alerts(1).acknowledged_user_ids(), testing::ElementsAre(uri("bob")));
-  EXPECT_EQ(world.call("ListAlerts", "user_id: @bob").as<v1::ListAlertsResponse>().alerts_size(), 1);
+  EXPECT_THAT(world.call("ListAlerts", "user_id: @ann")
+                  .as<v1::ListAlertsResponse>()
+                  .alerts(1)
+                  .acknowledged_user_ids(),
+              testing::ElementsAre(uri("bob")));
+  EXPECT_EQ(world.call("ListAlerts", "user_id: @bob").as<v1::ListAlertsResponse>().alerts_size(),
+            1);
 }
 
 TEST_F(Alerts, Clause_10_10_1_2_1_GetsOutWhileTheStoreFailsAndWhateverIsWrongWithItsLocation) {
@@ -81,9 +97,12 @@ TEST_F(Alerts, Clause_10_10_1_2_1_MakesTheSendersCallAnEmergencyThatPreemptsAndO
   world.must("RaiseAlert", "user_id: @ann");
   world.must("SubscribeGroup", "group_id: @fire server_id: @desk topics: GROUP_TOPIC_EMERGENCY");
   world.forget();
-  EXPECT_EQ(world.start_call("ann", "group_id: @fire request_floor: true").urgency(), v1::URGENCY_EMERGENCY);
+  EXPECT_EQ(world.start_call("ann", "group_id: @fire request_floor: true").urgency(),
+            v1::URGENCY_EMERGENCY);
   EXPECT_EQ(bob.heard(), Heard{"Revoke 4"});
-  EXPECT_EQ(world.events("group_data_changed").at(0).group_data_changed().data().urgency_changed_by(), uri("ann"));
+  EXPECT_EQ(
+      world.events("group_data_changed").at(0).group_data_changed().data().urgency_changed_by(),
+      uri("ann"));
   EXPECT_EQ(recipients_of(world.events("group_emergency_changed").at(0)), "ann bob chief");
 
   world.must("EndCall", "call_id: 1");
@@ -99,8 +118,12 @@ TEST_F(Alerts, Clause_10_10_1_2_2_TheSenderOrADispatcherCancelsAndTheGroupsState
   world.phone("bob");
   world.start_call("bob", "group_id: @fire urgency: URGENCY_EMERGENCY");
   world.must("RaiseAlert", "user_id: @ann");
-  EXPECT_REFUSED(world.call("CancelAlert", "user_id: @bob alerting_user_id: @ann"), kPermissionDenied, "may not cancel");
-  EXPECT_THAT(world.call("CancelAlert", "user_id: @ann cancel_group_emergency: true").as<v1::CancelAlertResponse>().group_emergency_refusal(), HasSubstr("dispatcher"));
+  EXPECT_REFUSED(world.call("CancelAlert", "user_id: @bob alerting_user_id: @ann"),
+                 kPermissionDenied, "may not cancel");
+  EXPECT_THAT(world.call("CancelAlert", "user_id: @ann cancel_group_emergency: true")
+                  .as<v1::CancelAlertResponse>()
+                  .group_emergency_refusal(),
+              HasSubstr("dispatcher"));
   EXPECT_EQ(recipients_of(world.events("alert_cancelled").at(0)), "ann bob chief");
   EXPECT_EQ(std::pair(count(), state()), std::pair(0, v1::URGENCY_EMERGENCY));
   world.must("CancelAlert", "user_id: @ann");
@@ -132,10 +155,16 @@ TEST_F(PeerAlerts, Clause_10_10_1_2_1_CrossesToTheHostAndItsOtherPeersAndIsAnswe
 
   phone("bob-p");
   p().start_call("bob-p", "group_id: @fire-h");
-  EXPECT_EQ(b().call("GetGroupData", "group_id: @fire-h").as<v1::GroupData>().urgency(), v1::URGENCY_EMERGENCY);
-  EXPECT_EQ(b().call("CancelAlert", "user_id: @dan-b alerting_user_id: @bob-p cancel_group_emergency: true").as<v1::CancelAlertResponse>().group_emergency_refusal(), "");
+  EXPECT_EQ(b().call("GetGroupData", "group_id: @fire-h").as<v1::GroupData>().urgency(),
+            v1::URGENCY_EMERGENCY);
+  EXPECT_EQ(b().call("CancelAlert",
+                     "user_id: @dan-b alerting_user_id: @bob-p cancel_group_emergency: true")
+                .as<v1::CancelAlertResponse>()
+                .group_emergency_refusal(),
+            "");
   p().must("CancelAlert", "user_id: @bob-p target_user_id: @ann-h");
-  for (World* server : {&h(), &p(), &b()}) EXPECT_EQ(server->core().alerts.all().size() + server->core().emergencies.all().size(), 0U);
+  for (World* server : {&h(), &p(), &b()})
+    EXPECT_EQ(server->core().alerts.all().size() + server->core().emergencies.all().size(), 0U);
 }
 
 TEST(OffNetwork, Clause_10_10_2_2_AnAlertIsRepeatedForLateJoinersAnsweredOnceAndCancelled) {

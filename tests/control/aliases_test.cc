@@ -8,31 +8,48 @@ class Aliases : public testing::Test {
  protected:
   Aliases() {
     world.create_group("fire", {"ann", "bob", "chief", "eve"});
-    world.update_user("chief", "profiles { rights { take_over_aliases: true query_aliases: true } }");
+    world.update_user("chief",
+                      "profiles { rights { take_over_aliases: true query_aliases: true } }");
   }
 
   void create(const std::string& more = {}, const std::string& name = "lead") {
-    world.must("CreateAlias", fmt::format("alias {{ alias_id: @{} user_ids: [@ann, @bob, @chief] {} }}", name, more));
+    world.must(
+        "CreateAlias",
+        fmt::format("alias {{ alias_id: @{} user_ids: [@ann, @bob, @chief] {} }}", name, more));
   }
   Reply update(const std::string& fields) {
-    return world.call("UpdateAlias", fmt::format("alias {{ alias_id: @lead version: {} {} }}", world.call("GetAlias", "alias_id: @lead").as<v1::Alias>().version(), fields));
+    return world.call(
+        "UpdateAlias",
+        fmt::format("alias {{ alias_id: @lead version: {} {} }}",
+                    world.call("GetAlias", "alias_id: @lead").as<v1::Alias>().version(), fields));
   }
   Reply act(const char* method, const std::string& user, const std::string& alias = "lead") {
-    return {control::status_of_outcome(world.call(method, fmt::format("user_id: @{} alias_ids: @{}", user, alias)).as<v1::AliasOutcomes>().outcomes(0))};
+    return {control::status_of_outcome(
+        world.call(method, fmt::format("user_id: @{} alias_ids: @{}", user, alias))
+            .as<v1::AliasOutcomes>()
+            .outcomes(0))};
   }
-  Reply activate(const std::string& user, const std::string& alias = "lead") { return act("ActivateAliases", user, alias); }
+  Reply activate(const std::string& user, const std::string& alias = "lead") {
+    return act("ActivateAliases", user, alias);
+  }
   std::string holders() {
     std::string names;
-    for (const auto list = world.call("ListActivations", "alias_ids: @lead").as<v1::ListActivationsResponse>(); const v1::Activation& one : list.activations())
+    for (const auto list =
+             world.call("ListActivations", "alias_ids: @lead").as<v1::ListActivationsResponse>();
+         const v1::Activation& one : list.activations())
       names += (names.empty() ? "" : " ") + one.user_id().substr(4, one.user_id().find('@') - 4);
     return names;
   }
   void move(const std::string& user, double longitude) {
-    world.must("ReportLocation", fmt::format("user_id: @{} location {{ position {{ longitude: {} latitude: 0.5 }} }}", user, longitude));
+    world.must("ReportLocation",
+               fmt::format("user_id: @{} location {{ position {{ longitude: {} latitude: 0.5 }} }}",
+                           user, longitude));
   }
   // A minute, from ten seconds on, each hour.
   std::string hourly() {
-    return fmt::format("schedule {{ start_time {{ seconds: {} }} duration_seconds: 60 repeat_seconds: 3600 }}", std::chrono::system_clock::to_time_t(world.clock.wall_clock()) + 10);
+    return fmt::format(
+        "schedule {{ start_time {{ seconds: {} }} duration_seconds: 60 repeat_seconds: 3600 }}",
+        std::chrono::system_clock::to_time_t(world.clock.wall_clock()) + 10);
   }
 
   World world;
@@ -41,20 +58,32 @@ class Aliases : public testing::Test {
 TEST_F(Aliases, Clause_10_1_2_9_GivesTheConfigurationByServiceAndKeepsTwoEditorsApart) {
   create("services: SERVICE_MCPTT");
   create("services: SERVICE_MCPTT");
-  EXPECT_EQ(world.call(as_user("ann"), "GetAlias", "alias_id: @lead service: SERVICE_MCPTT").as<v1::Alias>().max_holders(), 1U);
-  EXPECT_REFUSED(world.call("GetAlias", "alias_id: @lead service: SERVICE_MCDATA"), kFailedPrecondition, "not for MCData");
-  EXPECT_REFUSED(world.call(as_user("eve"), "GetAlias", "alias_id: @lead"), kPermissionDenied, "may not");
-  EXPECT_REFUSED(world.call("UpdateAlias", "alias { alias_id: @lead version: 9 }"), kAborted, "version 1");
-  EXPECT_REFUSED(world.call("CreateAlias", "alias { alias_id: @lead }"), kAlreadyExists, "other settings");
-  EXPECT_REFUSED(world.call("CreateAlias", "alias { alias_id: @ann }"), kAlreadyExists, "names a user");
-  EXPECT_REFUSED(world.call("CreateAlias", "alias { alias_id: @x user_ids: @nobody }"), kNotFound, "user_ids");
-  EXPECT_REFUSED(world.call("CreateAlias", "alias { alias_id: @x schedule { duration_seconds: 5 } }"), kInvalidArgument, "start_time");
+  EXPECT_EQ(world.call(as_user("ann"), "GetAlias", "alias_id: @lead service: SERVICE_MCPTT")
+                .as<v1::Alias>()
+                .max_holders(),
+            1U);
+  EXPECT_REFUSED(world.call("GetAlias", "alias_id: @lead service: SERVICE_MCDATA"),
+                 kFailedPrecondition, "not for MCData");
+  EXPECT_REFUSED(world.call(as_user("eve"), "GetAlias", "alias_id: @lead"), kPermissionDenied,
+                 "may not");
+  EXPECT_REFUSED(world.call("UpdateAlias", "alias { alias_id: @lead version: 9 }"), kAborted,
+                 "version 1");
+  EXPECT_REFUSED(world.call("CreateAlias", "alias { alias_id: @lead }"), kAlreadyExists,
+                 "other settings");
+  EXPECT_REFUSED(world.call("CreateAlias", "alias { alias_id: @ann }"), kAlreadyExists,
+                 "names a user");
+  EXPECT_REFUSED(world.call("CreateAlias", "alias { alias_id: @x user_ids: @nobody }"), kNotFound,
+                 "user_ids");
+  EXPECT_REFUSED(
+      world.call("CreateAlias", "alias { alias_id: @x schedule { duration_seconds: 5 } }"),
+      kInvalidArgument, "start_time");
 }
 
 TEST_F(Aliases, Clause_10_1_2_9_NotifiesSubscribersOfChangesUntilTheyLoseTheRight) {
   create();
   world.must("SubscribeAlias", "alias_id: @lead user_id: @ann configuration: true");
-  EXPECT_REFUSED(world.call("SubscribeAlias", "alias_id: @lead user_id: @eve configuration: true"), kPermissionDenied, "may not read");
+  EXPECT_REFUSED(world.call("SubscribeAlias", "alias_id: @lead user_id: @eve configuration: true"),
+                 kPermissionDenied, "may not read");
   ASSERT_TRUE(world.restart().ok());
   update("user_ids: @ann");
   update("user_ids: @bob");
@@ -68,9 +97,17 @@ TEST_F(Aliases, Clause_10_1_2_9_NotifiesSubscribersOfChangesUntilTheyLoseTheRigh
 TEST_F(Aliases, Clause_10_13_3_AUserSeesItsOwnAliasesAndAnAuthorizedOneThoseOfOthers) {
   create();
   activate("ann");
-  EXPECT_EQ(world.call("ListActivations", "user_id: @ann").as<v1::ListActivationsResponse>().activations(0).alias_id(), uri("lead"));
-  EXPECT_EQ(world.call("ListActivations", "user_id: @chief target_user_ids: [@ann, @bob]").as<v1::ListActivationsResponse>().activations_size(), 1);
-  EXPECT_REFUSED(world.call("ListActivations", "user_id: @bob target_user_ids: @ann"), kPermissionDenied, "may not ask");
+  EXPECT_EQ(world.call("ListActivations", "user_id: @ann")
+                .as<v1::ListActivationsResponse>()
+                .activations(0)
+                .alias_id(),
+            uri("lead"));
+  EXPECT_EQ(world.call("ListActivations", "user_id: @chief target_user_ids: [@ann, @bob]")
+                .as<v1::ListActivationsResponse>()
+                .activations_size(),
+            1);
+  EXPECT_REFUSED(world.call("ListActivations", "user_id: @bob target_user_ids: @ann"),
+                 kPermissionDenied, "may not ask");
 }
 
 TEST_F(Aliases, Clause_10_13_4_ActivatesUpToTheLimitTellsTheOtherHoldersAndOffersATakeOver) {
@@ -78,14 +115,18 @@ TEST_F(Aliases, Clause_10_13_4_ActivatesUpToTheLimitTellsTheOtherHoldersAndOffer
   EXPECT_REFUSED(activate("eve"), kPermissionDenied, "may not hold");
   for (const char* user : {"ann", "ann", "bob"}) EXPECT_TRUE(activate(user).status.ok());
   EXPECT_EQ(recipients_of(world.events("alias_holders_changed").at(1)), "ann bob");
-  const auto full = world.call("ActivateAliases", "user_id: @chief alias_ids: [@lead, @none]").as<v1::AliasOutcomes>();
+  const auto full = world.call("ActivateAliases", "user_id: @chief alias_ids: [@lead, @none]")
+                        .as<v1::AliasOutcomes>();
   EXPECT_THAT(full.outcomes(0).message(), HasSubstr("2 holders"));
   EXPECT_THAT(full.take_over_offers(), testing::ElementsAre(uri("lead")));
   world.advance(1s);
   ASSERT_TRUE(world.restart().ok());
   update("user_ids: [@ann, @bob]");
   EXPECT_EQ(holders(), "ann");
-  EXPECT_TRUE(world.call("ActivateAliases", "user_id: @bob alias_ids: @lead").as<v1::AliasOutcomes>().take_over_offers().empty());
+  EXPECT_TRUE(world.call("ActivateAliases", "user_id: @bob alias_ids: @lead")
+                  .as<v1::AliasOutcomes>()
+                  .take_over_offers()
+                  .empty());
 }
 
 TEST_F(Aliases, Clause_10_13_5_DeactivatesOnRequestAndAtLogOff) {
@@ -101,9 +142,11 @@ TEST_F(Aliases, Clause_10_13_5_DeactivatesOnRequestAndAtLogOff) {
 TEST_F(Aliases, Clause_10_13_6_AnAuthorizedUserTakesOverAndTheHolderIsTold) {
   create();
   activate("ann");
-  EXPECT_REFUSED(world.call("TakeOverAlias", "user_id: @chief alias_id: @lead"), kPermissionDenied, "may not be taken over");
+  EXPECT_REFUSED(world.call("TakeOverAlias", "user_id: @chief alias_id: @lead"), kPermissionDenied,
+                 "may not be taken over");
   update("user_ids: [@ann, @bob, @chief] allow_take_over: true");
-  EXPECT_REFUSED(world.call("TakeOverAlias", "user_id: @bob alias_id: @lead"), kPermissionDenied, "may not take over");
+  EXPECT_REFUSED(world.call("TakeOverAlias", "user_id: @bob alias_id: @lead"), kPermissionDenied,
+                 "may not take over");
   world.forget();
   world.must("TakeOverAlias", "user_id: @chief alias_id: @lead");
   const v1::Event revoked = world.events("alias_holders_changed").at(0);
@@ -115,8 +158,13 @@ TEST_F(Aliases, Clause_10_13_6_AnAuthorizedUserTakesOverAndTheHolderIsTold) {
 TEST_F(Aliases, Clause_10_13_7_OnlyAnAuthorizedUserSeesWhoHoldsAnAlias) {
   create();
   activate("ann");
-  EXPECT_EQ(world.call("ListActivations", "user_id: @chief alias_ids: @lead").as<v1::ListActivationsResponse>().activations(0).user_id(), uri("ann"));
-  EXPECT_REFUSED(world.call("ListActivations", "user_id: @ann alias_ids: @lead"), kPermissionDenied, "may not ask");
+  EXPECT_EQ(world.call("ListActivations", "user_id: @chief alias_ids: @lead")
+                .as<v1::ListActivationsResponse>()
+                .activations(0)
+                .user_id(),
+            uri("ann"));
+  EXPECT_REFUSED(world.call("ListActivations", "user_id: @ann alias_ids: @lead"), kPermissionDenied,
+                 "may not ask");
 }
 
 TEST_F(Aliases, Clause_10_13_8_ActivatesOnEnteringTheAreaAndTakesOverOnlyIfSoConfigured) {
@@ -149,13 +197,15 @@ TEST_F(Aliases, Clause_10_13_8_ActivatesByScheduleAndAfterADelay) {
 }
 
 TEST_F(Aliases, Clause_10_13_9_DeactivatesOutsideTheWiderAreaAfterItsTimeAndAtTheEndOfItsPeriod) {
-  create(fmt::format("max_active_seconds: 100 activation_area {{ {} }} retention_area {{ {} }}", strip(0, 1), strip(0, 2)));
+  create(fmt::format("max_active_seconds: 100 activation_area {{ {} }} retention_area {{ {} }}",
+                     strip(0, 1), strip(0, 2)));
   move("ann", 0.5);
   activate("ann");
   move("ann", 1.5);
   EXPECT_EQ(holders(), "ann");
   move("ann", 2.5);
-  EXPECT_THAT(world.events("alias_holders_changed").back().alias_holders_changed().reason(), HasSubstr("outside the area"));
+  EXPECT_THAT(world.events("alias_holders_changed").back().alias_holders_changed().reason(),
+              HasSubstr("outside the area"));
   move("ann", 0.5);
   activate("ann");
   world.advance(60s);
@@ -177,12 +227,18 @@ TEST_F(Aliases, Clause_10_13_10_APeerServerFollowsTheHoldersOfAnAliasThatNamesIt
   create("reader_ids: @north");
   create({}, "other");
   activate("ann");
-  EXPECT_REFUSED(world.call(north, "SubscribeAlias", "alias_id: @other server_id: @north"), kPermissionDenied, "may not");
-  EXPECT_REFUSED(world.call("SubscribeAlias", "alias_id: @lead user_id: @bob holders: true"), kPermissionDenied, "may not see who holds");
-  EXPECT_THAT(world.call(north, "SubscribeAlias", "alias_id: @lead server_id: @north holders: true").as<v1::AliasSubscription>().holder_ids(), testing::ElementsAre(uri("ann")));
+  EXPECT_REFUSED(world.call(north, "SubscribeAlias", "alias_id: @other server_id: @north"),
+                 kPermissionDenied, "may not");
+  EXPECT_REFUSED(world.call("SubscribeAlias", "alias_id: @lead user_id: @bob holders: true"),
+                 kPermissionDenied, "may not see who holds");
+  EXPECT_THAT(world.call(north, "SubscribeAlias", "alias_id: @lead server_id: @north holders: true")
+                  .as<v1::AliasSubscription>()
+                  .holder_ids(),
+              testing::ElementsAre(uri("ann")));
   act("DeactivateAliases", "ann");
   EXPECT_EQ(recipients_of(world.events("alias_holders_changed").back()), "ann north");
-  EXPECT_TRUE(world.call(north, "UnsubscribeAlias", "alias_id: @lead server_id: @north").status.ok());
+  EXPECT_TRUE(
+      world.call(north, "UnsubscribeAlias", "alias_id: @lead server_id: @north").status.ok());
   activate("bob");
   EXPECT_EQ(recipients_of(world.events("alias_holders_changed").back()), "bob");
 }
@@ -198,7 +254,8 @@ TEST_F(Aliases, Clause_10_13_11_TheBoundAliasIsInFloorTakenUntilItIsUnboundOrThe
     ann.request();
     return bob.heard().back();
   };
-  EXPECT_REFUSED(world.call("BindAlias", "user_id: @ann alias_id: @lead group_ids: @fire"), kFailedPrecondition, "activate it first");
+  EXPECT_REFUSED(world.call("BindAlias", "user_id: @ann alias_id: @lead group_ids: @fire"),
+                 kFailedPrecondition, "activate it first");
   activate("ann");
   activate("ann", "pump");
   world.must("BindAlias", "user_id: @ann alias_id: @lead group_ids: @fire");
@@ -206,27 +263,39 @@ TEST_F(Aliases, Clause_10_13_11_TheBoundAliasIsInFloorTakenUntilItIsUnboundOrThe
   EXPECT_EQ(taken(), "Taken ann as lead");
   world.must("UnbindAlias", "user_id: @ann alias_id: @lead group_ids: @fire");
   EXPECT_EQ(taken(), "Taken ann");
-  for (const char* alias : {"lead", "pump"}) world.must("BindAlias", fmt::format("user_id: @ann alias_id: @{} group_ids: @fire", alias));
+  for (const char* alias : {"lead", "pump"})
+    world.must("BindAlias", fmt::format("user_id: @ann alias_id: @{} group_ids: @fire", alias));
   EXPECT_EQ(taken(), "Taken ann as pump");
-  EXPECT_REFUSED(world.call("UnbindAlias", "user_id: @ann alias_id: @pump group_ids: @fire"), kFailedPrecondition, "is the last");
+  EXPECT_REFUSED(world.call("UnbindAlias", "user_id: @ann alias_id: @pump group_ids: @fire"),
+                 kFailedPrecondition, "is the last");
   world.must("LogOff", "user_id: @ann");
   activate("ann", "pump");
-  EXPECT_TRUE(world.call("ListActivations", "user_id: @ann").as<v1::ListActivationsResponse>().activations(0).group_ids().empty());
+  EXPECT_TRUE(world.call("ListActivations", "user_id: @ann")
+                  .as<v1::ListActivationsResponse>()
+                  .activations(0)
+                  .group_ids()
+                  .empty());
 }
 
 TEST_F(Aliases, APrivateCallToAnAliasReachesItsHolder) {
   create();
   world.phone("ann");
   Phone& bob = world.phone("bob");
-  EXPECT_REFUSED(world.call("StartCall", "user_id: @ann callee_id: @lead"), kFailedPrecondition, "nobody else holds");
+  EXPECT_REFUSED(world.call("StartCall", "user_id: @ann callee_id: @lead"), kFailedPrecondition,
+                 "nobody else holds");
   activate("bob");
   const v1::Call call = world.start_call("ann", "callee_id: @lead");
-  EXPECT_EQ(std::pair(call.callee_id(), call.callee_alias_id()), std::pair(uri("bob"), uri("lead")));
+  EXPECT_EQ(std::pair(call.callee_id(), call.callee_alias_id()),
+            std::pair(uri("bob"), uri("lead")));
   EXPECT_EQ(bob.heard().at(0), "Connect");
 }
 
 TEST_F(Aliases, AreAppliedAndExportedWithTheRest) {
-  world.must("Apply", fmt::format(R"(provisioning {{ user {{ user_id: @new }} alias {{ alias_id: @lead user_ids: @new }} emergency_area {{ name: "a" entry_area {{ {} }} }} }})", strip(0, 1)));
+  world.must(
+      "Apply",
+      fmt::format(
+          R"(provisioning {{ user {{ user_id: @new }} alias {{ alias_id: @lead user_ids: @new }} emergency_area {{ name: "a" entry_area {{ {} }} }} }})",
+          strip(0, 1)));
   v1::ApplyRequest again;
   *again.mutable_provisioning() = world.call("Export").as<v1::Provisioning>();
   EXPECT_EQ(World().call(again).as<v1::ApplyResponse>().created_count(), 8U);

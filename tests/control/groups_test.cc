@@ -173,6 +173,7 @@ TEST_F(Groups, Clause_10_1_5_6_NotifiesEachSubscriberOfTheTypesThatItAskedFor) {
                        data.contact_uris(0)),
             std::tuple(v1::URGENCY_EMERGENCY, uri("bob"), 1, uri("brigade")));
   EXPECT_EQ(data.calls(0).audio_formats(0).encoding(), "AMR-WB/16000");
+  world.must("CancelAlert", "user_id: @bob cancel_group_emergency: true");
   world.must("EndCall", "call_id: 1");
   regroup();
   Heard told;
@@ -181,7 +182,7 @@ TEST_F(Groups, Clause_10_1_5_6_NotifiesEachSubscriberOfTheTypesThatItAskedFor) {
                    recipients_of(event));
   }
   EXPECT_EQ(told, (Heard{"AFFILIATION ann", "CALLS ann", "EMERGENCY ann gms", "CALLS ann",
-                         "EMERGENCY ann gms", "CALLS ann", "REGROUP ann"}));
+                         "EMERGENCY ann gms", "CALLS ann", "CALLS ann", "REGROUP ann"}));
 }
 
 TEST_F(Groups, Clause_10_2_3_CreationNotifiesTheMembersAndChecksNc6) {

@@ -24,7 +24,8 @@ class Network {
 
   // Returns false if the packet is not for a server.
   bool carry(const World& from, const Sent& packet);
-  void call(const World& from, control::Scheduler& caller, const std::string& to, const api::Message& request, Duration deadline, control::PeerTransport::Done done);
+  void call(const World& from, control::Scheduler& caller, const std::string& to,
+            const api::Message& request, Duration deadline, control::PeerTransport::Done done);
 
   VirtualScheduler clock;
   std::vector<World*> worlds;
@@ -35,7 +36,8 @@ class Network {
 
  private:
   std::optional<bool> cut_between(const World* one, const World* other) const;
-  void deliver(const World* from, World* to, const std::shared_ptr<api::Message>& request, const api::Dispatcher::Reply& reply);
+  void deliver(const World* from, World* to, const std::shared_ptr<api::Message>& request,
+               const api::Dispatcher::Reply& reply);
 
   std::map<std::pair<const World*, const World*>, bool> cuts_;
   std::deque<std::tuple<World*, Endpoint, Sent>> in_flight_;

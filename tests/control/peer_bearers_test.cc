@@ -12,10 +12,15 @@ constexpr const char* kOnAir = "239.192.0.1:40002";
 class PeerBearers : public Servers {
  protected:
   // Ann, on H, has the floor. Bob is on P, and hears B's bearer.
-  std::pair<Phone&, Phone&> on_bearer(const std::string& bearer = "", const std::function<void(char, WorldOptions&)>& adjust = {}) {
+  std::pair<Phone&, Phone&> on_bearer(const std::string& bearer = "",
+                                      const std::function<void(char, WorldOptions&)>& adjust = {}) {
     connect({"ph", "hb"}, adjust);
     create_group("fire-h", {"ann-h", "bob-p"});
-    b().must("CreateBearer", fmt::format(R"(configuration {{ tmgi: "{}" service_areas: 1 multicast: "239.192.0.1:40000" {} }})", kShared, bearer));
+    b().must(
+        "CreateBearer",
+        fmt::format(
+            R"(configuration {{ tmgi: "{}" service_areas: 1 multicast: "239.192.0.1:40000" {} }})",
+            kShared, bearer));
     std::pair<Phone&, Phone&> phones{phone("ann-h"), phone("bob-p")};
     h().start_call("ann-h", "group_id: @fire-h request_floor: true");
     listen("bob-p", kShared);
@@ -24,14 +29,20 @@ class PeerBearers : public Servers {
   }
 
   void listen(const std::string& user, const std::string& tmgi, const char* status = "LISTENING") {
-    home_of(user).must("ReportListening", fmt::format(R"(user_id: @{} bearers {{ tmgi: "{}" status: LISTENING_STATUS_{} }})", user, tmgi, status));
+    home_of(user).must(
+        "ReportListening",
+        fmt::format(R"(user_id: @{} bearers {{ tmgi: "{}" status: LISTENING_STATUS_{} }})", user,
+                    tmgi, status));
   }
   void locate(const std::vector<std::string>& users, int area) {
-    for (const std::string& user : users) home_of(user).must("ReportLocation", fmt::format("user_id: @{} location {{ service_areas: {} }}", user, area));
+    for (const std::string& user : users)
+      home_of(user).must("ReportLocation",
+                         fmt::format("user_id: @{} location {{ service_areas: {} }}", user, area));
   }
   std::vector<v1::Bearer> bearers_of(World& world) {
     std::vector<v1::Bearer> own;
-    for (const auto list = world.call("ListBearers").as<v1::ListBearersResponse>(); const v1::Bearer& bearer : list.bearers()) {
+    for (const auto list = world.call("ListBearers").as<v1::ListBearersResponse>();
+         const v1::Bearer& bearer : list.bearers()) {
       if (bearer.owner_id().empty()) own.push_back(bearer);
     }
     return own;
@@ -49,7 +60,8 @@ class PeerBearers : public Servers {
     std::vector<std::string> users;
     for (const char* name : {"x", "y", "z"}) users.push_back(fmt::format("{}-{}", name, letter));
     create_group(fmt::format("crowd-{}", letter), users);
-    for (const std::string& user : users) home_of(user).affiliate(user, fmt::format("crowd-{}", letter));
+    for (const std::string& user : users)
+      home_of(user).affiliate(user, fmt::format("crowd-{}", letter));
     return users;
   }
 };
@@ -70,7 +82,8 @@ TEST_F(PeerBearers, Clause_10_7_3_9_AllSixteenSteps) {
   const v1::Event announced = p().events("bearer_announced").at(0);
   EXPECT_EQ(recipients_of(announced), "bob-p cat-p dan-p");
   EXPECT_EQ(announced.bearer_announced().announcement().tmgi(), bearer.tmgi());
-  const std::string group = bearer.configuration().multicast().substr(0, bearer.configuration().multicast().find(':'));
+  const std::string group =
+      bearer.configuration().multicast().substr(0, bearer.configuration().multicast().find(':'));
 
   listen("bob-p", bearer.tmgi());  // 6 to 9
   advance(10ms);
@@ -100,7 +113,11 @@ TEST_F(PeerBearers, Clause_10_7_3_9_UnicastResumesAtTheParticipatingServerWithou
   ASSERT_FALSE(by_unicast(ann, bob));
   network->fate = [] { return std::vector<Duration>{50ms}; };
   v1::ReportListeningRequest report;
-  merge_text(fmt::format(R"(user_id: @bob-p bearers {{ tmgi: "{}" status: LISTENING_STATUS_NOT_LISTENING }})", kShared), report);
+  merge_text(
+      fmt::format(
+          R"(user_id: @bob-p bearers {{ tmgi: "{}" status: LISTENING_STATUS_NOT_LISTENING }})",
+          kShared),
+      report);
   ASSERT_TRUE(p().core().mbms.audience.report(report).ok());
   advance({});
   EXPECT_TRUE(by_unicast(ann, bob));
@@ -110,7 +127,8 @@ TEST_F(PeerBearers, Clause_10_7_3_9_UnicastResumesAtTheParticipatingServerWithou
 
 TEST_F(PeerBearers, Clause_10_7_3_9_ListenersAreOnUnicastWithinASecondOfLosingTheOwnerAndComeBack) {
   auto [ann, bob] = on_bearer();
-  const std::vector<std::function<void()>> failures{[&] { b().kill(); }, [&] { network->cut(h(), b()); }, [&] { network->cut(h(), b(), true); }};
+  const std::vector<std::function<void()>> failures{
+      [&] { b().kill(); }, [&] { network->cut(h(), b()); }, [&] { network->cut(h(), b(), true); }};
   for (const auto& fail : failures) {
     ASSERT_FALSE(by_unicast(ann, bob));
     fail();
@@ -118,7 +136,7 @@ TEST_F(PeerBearers, Clause_10_7_3_9_ListenersAreOnUnicastWithinASecondOfLosingTh
     EXPECT_EQ(p().events("bearer_withdrawn").size(), 1U);
     EXPECT_TRUE(by_unicast(ann, bob));
     network->heal();
-    if (!b().alive()) ASSERT_TRUE(b().restart().ok());
+    ASSERT_TRUE(b().alive() || b().restart().ok());
     advance(500ms);
     EXPECT_EQ(recipients_of(p().events("bearer_announced").at(0)), "bob-p");
     listen("bob-p", kShared);
@@ -126,6 +144,21 @@ TEST_F(PeerBearers, Clause_10_7_3_9_ListenersAreOnUnicastWithinASecondOfLosingTh
   }
   EXPECT_FALSE(by_unicast(ann, bob));
   EXPECT_EQ(b().air.size(), 1U);
+}
+
+TEST_F(
+    PeerBearers,
+    Clause_10_7_3_9_AParticipatingServerThatRestartsStillKnowsWhoListensUnlessTheyHaveSaidOtherwise) {
+  const auto [ann, bob] = on_bearer();
+  ASSERT_TRUE(p().restart().ok());
+  advance(2s);
+  EXPECT_FALSE(by_unicast(ann, bob));
+  network->cut(p(), h());
+  ASSERT_TRUE(p().restart().ok());
+  listen("bob-p", kShared, "NOT_LISTENING");
+  network->heal();
+  advance(2s);
+  EXPECT_TRUE(by_unicast(ann, bob));
 }
 
 TEST_F(PeerBearers, Clause_10_7_3_9_TheBandwidthOfAControllingServerThatDiesIsFreed) {
@@ -142,7 +175,9 @@ TEST_F(PeerBearers, Clause_10_7_3_9_WithTooLittleBandwidthTheCallStaysOnUnicastU
   auto [ann, bob] = on_bearer("bits_per_second: 50000");
   EXPECT_TRUE(by_unicast(ann, bob));
   EXPECT_EQ(b().aired(kOnAir), Heard{});
-  b().must("UpdateBearer", fmt::format(R"(configuration {{ tmgi: "{}" service_areas: 1 bits_per_second: 100000 }})", kShared));
+  b().must("UpdateBearer",
+           fmt::format(R"(configuration {{ tmgi: "{}" service_areas: 1 bits_per_second: 100000 }})",
+                       kShared));
   advance(700ms);
   EXPECT_FALSE(by_unicast(ann, bob));
   EXPECT_EQ(b().aired(kOnAir), Heard{"RTP 9"});
@@ -167,13 +202,15 @@ TEST_F(PeerBearers, Clause_10_7_3_9_APrivateDuplicateStandsInUntilTheCongestionC
   advance(700ms);
   EXPECT_EQ(bearers_of(h()).at(0).call_count(), 1U) << "it is not shared";
 
-  b().must("UpdateBearer", fmt::format(R"(configuration {{ tmgi: "{}" service_areas: 1 }})", kShared));
+  b().must("UpdateBearer",
+           fmt::format(R"(configuration {{ tmgi: "{}" service_areas: 1 }})", kShared));
   advance(3s);
   EXPECT_TRUE(bearers_of(h()).empty());
   EXPECT_FALSE(by_unicast(ann, bob));
 }
 
-TEST_F(PeerBearers, Clause_10_7_3_9_TwoServersThatWantABearerAtOnceShareOneAndSoTheyDoAfterAPartition) {
+TEST_F(PeerBearers,
+       Clause_10_7_3_9_TwoServersThatWantABearerAtOnceShareOneAndSoTheyDoAfterAPartition) {
   connect({"ph"}, [](char /*letter*/, WorldOptions& options) { options.bmscs = 1; });
   std::vector<std::string> users = crowd_at('h');
   for (const std::string& user : crowd_at('p')) users.push_back(user);
@@ -207,7 +244,8 @@ TEST_F(PeerBearers, Clause_10_7_3_9_ACentralControllerServesServersThatLackTheRo
   advance(1s);
   EXPECT_EQ(bearers_of(p()).size(), 1U);
   EXPECT_TRUE(bearers_of(h()).empty() && bearers_of(b()).empty());
-  EXPECT_REFUSED(h().call("DeleteBearer", "bearer: " + literal(bearers_of(p()).at(0).tmgi())), kFailedPrecondition, "belongs to sip:p.");
+  EXPECT_REFUSED(h().call("DeleteBearer", "bearer: " + literal(bearers_of(p()).at(0).tmgi())),
+                 kFailedPrecondition, "belongs to sip:p.");
 }
 
 TEST_F(PeerBearers, Clause_10_7_3_9_FloorMessagesUnderTheHostsKeyStayOffAnotherServersBearer) {
@@ -230,7 +268,9 @@ class PeerSimulation : public PeerBearers, public testing::WithParamInterface<un
     World& server = *std::array{&h(), &p(), &b()}[pick(3)];
     const std::string user = fmt::format("u{}-{}", pick(4), "hp"[pick(2)]);
     const std::string group = fmt::format("g{}-h", pick(3));
-    const auto request = [&](const char* method, const std::string& more) { home_of(user).call(method, "user_id: @" + user + " " + more); };
+    const auto request = [&](const char* method, const std::string& more) {
+      home_of(user).call(method, "user_id: @" + user + " " + more);
+    };
     switch (pick(12)) {
       case 0:
         return network->cut(h(), pick(2) == 0 ? p() : b(), pick(2) == 0);
@@ -244,10 +284,15 @@ class PeerSimulation : public PeerBearers, public testing::WithParamInterface<un
       case 5:
         return request("StartCall", "group_id: @" + group);
       case 6:
-        server.call("EndCall", fmt::format("call_id: {}", server.core().roster.all().empty() ? 1 : raw(server.core().roster.all().begin()->first)));
+        server.call("EndCall", fmt::format("call_id: {}",
+                                           server.core().roster.all().empty()
+                                               ? 1
+                                               : raw(server.core().roster.all().begin()->first)));
         return;
       default:
-        return request("ReportListening", fmt::format(R"(bearers {{ tmgi: "{}" status: LISTENING_STATUS_{} }})", kShared, pick(4) == 0 ? "NOT_LISTENING" : "LISTENING"));
+        return request("ReportListening",
+                       fmt::format(R"(bearers {{ tmgi: "{}" status: LISTENING_STATUS_{} }})",
+                                   kShared, pick(4) == 0 ? "NOT_LISTENING" : "LISTENING"));
     }
   }
 
@@ -256,17 +301,27 @@ class PeerSimulation : public PeerBearers, public testing::WithParamInterface<un
     const v1::Call call = h().start_call("talker-h", "group_id: @" + group);
     advance(1s);
     forget();
-    const engine::Slot slot = h().core().roster[CallId{call.call_id()}].participants.at(SessionId{phones[0]->session.session_id()}).slot;
+    const engine::Slot slot = h().core()
+                                  .roster[CallId{call.call_id()}]
+                                  .participants.at(SessionId{phones[0]->session.session_id()})
+                                  .slot;
     phones[0]->send({}, slot);
     phones[0]->talk(7);
-    const bool on_air = std::ranges::any_of(b().air, [](const Sent& packet) { return describe(packet.bytes) == "RTP 7"; });
+    const bool on_air = std::ranges::any_of(
+        b().air, [](const Sent& packet) { return describe(packet.bytes) == "RTP 7"; });
     for (Phone* each : std::span(phones).subspan(1)) {
       control::Core& home = each->world.core();
       const control::ClientId client{control::UserId(uri(each->name))};
-      const bool affiliated = home.affiliations.has(client, control::GroupId(uri(group)), v1::SERVICE_MCPTT);
-      EXPECT_EQ(h().core().affiliations.has(client, control::GroupId(uri(group)), v1::SERVICE_MCPTT), affiliated) << each->name;
+      const bool affiliated =
+          home.affiliations.has(client, control::GroupId(uri(group)), v1::SERVICE_MCPTT);
+      EXPECT_EQ(
+          h().core().affiliations.has(client, control::GroupId(uri(group)), v1::SERVICE_MCPTT),
+          affiliated)
+          << each->name;
       const bool unicast = control::contains(each->heard(), "RTP 7");
-      EXPECT_TRUE(affiliated ? unicast || (on_air && !home.mbms.audience.of(client).bearers.empty()) : !unicast) << each->name << " in " << group;
+      EXPECT_TRUE(affiliated ? unicast || (on_air && !home.mbms.audience.of(client).bearers.empty())
+                             : !unicast)
+          << each->name << " in " << group;
     }
     phones[0]->send({.type = wire::FloorType::kRelease}, slot);
   }
@@ -277,8 +332,11 @@ class PeerSimulation : public PeerBearers, public testing::WithParamInterface<un
 
 TEST_P(PeerSimulation, Clause_10_7_3_9_NoReservationLeaksAndNoListenerIsLeftWithoutMedia) {
   connect();
-  b().must("CreateBearer", fmt::format(R"(configuration {{ tmgi: "{}" service_areas: 1 bits_per_second: 200000 }})", kShared));
-  const std::vector<std::string> users{"talker-h", "u0-h", "u1-h", "u2-h", "u3-h", "u0-p", "u1-p", "u2-p", "u3-p"};
+  b().must("CreateBearer",
+           fmt::format(R"(configuration {{ tmgi: "{}" service_areas: 1 bits_per_second: 200000 }})",
+                       kShared));
+  const std::vector<std::string> users{"talker-h", "u0-h", "u1-h", "u2-h", "u3-h",
+                                       "u0-p",     "u1-p", "u2-p", "u3-p"};
   const std::vector<std::string> groups{"g0-h", "g1-h", "g2-h"};
   std::vector<Phone*> phones;
   for (const std::string& group : groups) create_group(group, users);
@@ -288,7 +346,8 @@ TEST_P(PeerSimulation, Clause_10_7_3_9_NoReservationLeaksAndNoListenerIsLeftWith
   }
   network->fate = [this] {
     std::vector<Duration> copies(std::array{0, 1, 1, 1, 1, 1, 1, 1, 2, 2}[pick(10)]);
-    for (Duration& delay : copies) delay = std::chrono::milliseconds(pick(pick(20) == 0 ? 3000 : 30));
+    for (Duration& delay : copies)
+      delay = std::chrono::milliseconds(pick(pick(20) == 0 ? 3000 : 30));
     return copies;
   };
   bool was_used = false;
@@ -303,7 +362,8 @@ TEST_P(PeerSimulation, Clause_10_7_3_9_NoReservationLeaksAndNoListenerIsLeftWith
   network->fate = [] { return std::vector<Duration>(1); };
   advance(5s);
   for (const std::string& group : groups) expect_everyone_hears(group, phones);
-  while (call_count(h()) != 0) h().must("EndCall", fmt::format("call_id: {}", raw(h().core().roster.all().begin()->first)));
+  while (call_count(h()) != 0)
+    h().must("EndCall", fmt::format("call_id: {}", raw(h().core().roster.all().begin()->first)));
   advance(100ms);
   EXPECT_EQ(reserved(), 0U);
   EXPECT_EQ(call_count(p()) + call_count(b()), 0U);

@@ -8,12 +8,15 @@ namespace {
 // Ann is on the group's host, and Bob and Cat are on P.
 class PeerCalls : public Servers {
  protected:
-  std::tuple<Phone&, Phone&, Phone&> gather(const std::function<void(char, WorldOptions&)>& adjust = {}, const std::string& group = "mcptt { inactivity_seconds: 0 } mcdata {}") {
+  std::tuple<Phone&, Phone&, Phone&> gather(
+      const std::function<void(char, WorldOptions&)>& adjust = {},
+      const std::string& group = "mcptt { inactivity_seconds: 0 } mcdata {}") {
     connect({"ph", "hb"}, adjust);
     create_group("fire-h", {"ann-h", "bob-p", "cat-p"}, group);
     return {phone("ann-h"), phone("bob-p"), phone("cat-p")};
   }
-  std::tuple<Phone&, Phone&, Phone&> in_call(const std::function<void(char, WorldOptions&)>& adjust = {}) {
+  std::tuple<Phone&, Phone&, Phone&> in_call(
+      const std::function<void(char, WorldOptions&)>& adjust = {}) {
     auto phones = gather(adjust);
     h().start_call("ann-h", "group_id: @fire-h");
     forget();
@@ -39,7 +42,9 @@ TEST_F(PeerCalls, MediaCrossesOnceForEachServerAndNeverReturnsToItsTalker) {
   EXPECT_EQ(bob.heard(), (Heard{"Queued 1", "Granted"}));
   EXPECT_EQ(cat.heard(), (Heard{"Taken bob-p", "RTP 2", "Revoke 3"}));
   EXPECT_EQ(ann.heard(), (Heard{"Taken bob-p", "RTP 2"}));
-  for (World* server : {&h(), &p()}) EXPECT_THAT(server->call("GetCall", "call_id: 1").as<v1::Call>().talker_ids(), testing::ElementsAre(uri("bob-p")));
+  for (World* server : {&h(), &p()})
+    EXPECT_THAT(server->call("GetCall", "call_id: 1").as<v1::Call>().talker_ids(),
+                testing::ElementsAre(uri("bob-p")));
 }
 
 TEST_F(PeerCalls, AUserStartsTheCallOfAnotherServersGroupAndItEndsWhenAllHaveLeft) {
@@ -72,11 +77,15 @@ TEST_F(PeerCalls, AChatCallRunsWithNobodyOnItsHostAndALateEntrantHearsWhoTalks) 
 TEST_F(PeerCalls, UrgencyRevocationAndTheEndAreReferredToTheHost) {
   auto [ann, bob, cat] = in_call();
   ann.request();
-  EXPECT_EQ(p().start_call("bob-p", "group_id: @fire-h urgency: URGENCY_EMERGENCY request_floor: true").urgency(), v1::URGENCY_EMERGENCY);
+  EXPECT_EQ(
+      p().start_call("bob-p", "group_id: @fire-h urgency: URGENCY_EMERGENCY request_floor: true")
+          .urgency(),
+      v1::URGENCY_EMERGENCY);
   EXPECT_EQ(ann.heard(), (Heard{"Granted", "Revoke 4"}));
   ann.release();
   forget();
-  EXPECT_REFUSED(p().call("SetCallUrgency", "call_id: 1 user_id: @cat-p"), kPermissionDenied, "may lower it");
+  EXPECT_REFUSED(p().call("SetCallUrgency", "call_id: 1 user_id: @cat-p"), kPermissionDenied,
+                 "may lower it");
   p().must("SetCallUrgency", "call_id: 1 user_id: @bob-p");
   EXPECT_EQ(h().call("GetCall", "call_id: 1").as<v1::Call>().urgency(), v1::URGENCY_NORMAL);
   p().must("RevokeFloor", "call_id: 1 talker_id: @bob-p");
@@ -110,7 +119,12 @@ TEST_F(PeerCalls, VideoReceiversChooseTheirStreamsAtTheirOwnServer) {
   create_group("fire-h", {"ann-h", "bob-p"}, "mcvideo { manual_reception: true }");
   const auto video_phone = [&](const std::string& user) -> Phone& {
     Phone& added = home_of(user).new_phone(user);
-    added.establish(fmt::format("v=0\no=- 1 1 IN IP4 {0}\ns=-\nc=IN IP4 {0}\nt=0 0\nm=video 4000 RTP/AVP 96\na=rtpmap:96 H264/90000\nm=application 4002 udp MCVideo\n", added.media.ip.to_string())).as<v1::Session>();
+    added
+        .establish(
+            fmt::format("v=0\no=- 1 1 IN IP4 {0}\ns=-\nc=IN IP4 {0}\nt=0 0\nm=video 4000 RTP/AVP "
+                        "96\na=rtpmap:96 H264/90000\nm=application 4002 udp MCVideo\n",
+                        added.media.ip.to_string()))
+        .as<v1::Session>();
     home_of(user).affiliate(user, "fire-h", "service: SERVICE_MCVIDEO");
     return added;
   };
@@ -143,7 +157,8 @@ TEST_F(PeerCalls, APrivateCallReachesAnotherServersUserAndEndsWhenEitherLeaves) 
 TEST_F(PeerCalls, ShortDataReachesEveryServersMembersOnce) {
   connect({"ph", "hb"});
   create_group("fire-h", {"ann-h", "bob-p", "cat-p", "dan-b"});
-  for (const std::string user : {"ann-h", "bob-p", "cat-p", "dan-b"}) home_of(user).affiliate(user, "fire-h", "service: SERVICE_MCDATA");
+  for (const std::string user : {"ann-h", "bob-p", "cat-p", "dan-b"})
+    home_of(user).affiliate(user, "fire-h", "service: SERVICE_MCDATA");
   p().must("SendShortData", R"(message { sender_id: @bob-p group_id: @fire-h payload: "water" })");
   for (const std::string user : {"ann-h", "cat-p", "dan-b"}) {
     const std::vector<v1::Event> events = home_of(user).events("short_data");
@@ -180,7 +195,7 @@ TEST_F(PeerCalls, AKeyProtectsTheLinksControlMessagesFromReadingReplayAndReflect
   bob.request();
   const Datagram request = network->trunks[{&p(), &h()}].at(0).bytes;
   const Datagram granted = network->trunks[{&h(), &p()}].at(0).bytes;
-  EXPECT_THAT(std::string(wire::as_text(request)), testing::Not(HasSubstr("bob")));
+  EXPECT_THAT(std::string(as_text(request)), testing::Not(HasSubstr("bob")));
   EXPECT_EQ(cat.heard(), Heard{"Taken bob-p"});
   bob.release();
   forget();
@@ -219,8 +234,10 @@ TEST_F(PeerCalls, ACallOutlivesAShortPartitionAndBothSidesConvergeAfterALongOne)
   auto [ann, bob, cat] = in_call();
   network->cut(h(), p());
   advance(1s);
-  EXPECT_THAT(p().call("GetStatus").as<v1::ServerStatus>().peers(0).failure(), HasSubstr("does not answer"));
-  EXPECT_REFUSED(p().call("EndCall", "call_id: 1"), kUnavailable, "link to sip:h.example.org is down");
+  EXPECT_THAT(p().call("GetStatus").as<v1::ServerStatus>().peers(0).failure(),
+              HasSubstr("does not answer"));
+  EXPECT_REFUSED(p().call("EndCall", "call_id: 1"), kUnavailable,
+                 "link to sip:h.example.org is down");
   EXPECT_EQ(call_count(p()), 1U);
   p().must("Deaffiliate", "user_id: @cat-p group_ids: @fire-h");
   h().update_group("fire-h", "priority: 7");
@@ -234,7 +251,10 @@ TEST_F(PeerCalls, ACallOutlivesAShortPartitionAndBothSidesConvergeAfterALongOne)
   EXPECT_EQ(bob.heard(), (Heard{"Connect", "Idle", "Taken ann-h", "RTP 1"}));
   EXPECT_EQ(cat.heard(), Heard{"Disconnect"});
   EXPECT_EQ(p().call("GetGroup", "group_id: @fire-h").as<v1::Group>().priority(), 7U);
-  EXPECT_EQ(h().call("ListAffiliations", "group_id: @fire-h").as<v1::ListAffiliationsResponse>().affiliations_size(), 2);
+  EXPECT_EQ(h().call("ListAffiliations", "group_id: @fire-h")
+                .as<v1::ListAffiliationsResponse>()
+                .affiliations_size(),
+            2);
 }
 
 TEST_F(PeerCalls, WhatAServerThatIsNoLongerAPeerSaidIsGoneAfterARestart) {
@@ -254,12 +274,18 @@ TEST_F(PeerCalls, AServerDoesOnlyWhatItsRolesAllowAndChangesOnlyWhatItOwns) {
     if (letter == 'b') options.core.peering.roles = {false, false, true};
     if (letter == 'p') options.core.peering.roles = {true, false, false};
   });
-  EXPECT_REFUSED(b().call("CreateUser", "user { user_id: @x-b }"), kFailedPrecondition, "participating role");
-  EXPECT_REFUSED(p().call("CreateGroup", "group { group_id: @x-p }"), kFailedPrecondition, "controlling role");
-  EXPECT_REFUSED(p().call("CreateBearer", R"(configuration { tmgi: "00002a00f110" service_areas: 1 })"), kFailedPrecondition, "bearer role");
-  EXPECT_REFUSED(h().call("CreateUser", "user { user_id: @x-p }"), kFailedPrecondition, "belongs to the server sip:p.");
+  EXPECT_REFUSED(b().call("CreateUser", "user { user_id: @x-b }"), kFailedPrecondition,
+                 "participating role");
+  EXPECT_REFUSED(p().call("CreateGroup", "group { group_id: @x-p }"), kFailedPrecondition,
+                 "controlling role");
+  EXPECT_REFUSED(
+      p().call("CreateBearer", R"(configuration { tmgi: "00002a00f110" service_areas: 1 })"),
+      kFailedPrecondition, "bearer role");
+  EXPECT_REFUSED(h().call("CreateUser", "user { user_id: @x-p }"), kFailedPrecondition,
+                 "belongs to the server sip:p.");
   EXPECT_REFUSED(p().update_group("fire-h", "priority: 1"), kFailedPrecondition, "is hosted by");
-  EXPECT_REFUSED(p().call("UpdateMembers", "group_id: @fire-h remove_user_ids: @bob-p"), kFailedPrecondition, "is hosted by");
+  EXPECT_REFUSED(p().call("UpdateMembers", "group_id: @fire-h remove_user_ids: @bob-p"),
+                 kFailedPrecondition, "is hosted by");
   EXPECT_EQ(p().call("Export").as<v1::Provisioning>().group_size(), 0);
 }
 

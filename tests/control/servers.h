@@ -10,16 +10,21 @@ class Servers : public testing::Test {
  protected:
   // H hosts groups, P has users, and B has bearers, though nothing but the tests makes them.
   // Links are named by their ends. `adjust` sees each server's options.
-  void connect(const std::vector<std::string>& links = {"ph", "hb"}, const std::function<void(char, WorldOptions&)>& adjust = {}) {
+  void connect(const std::vector<std::string>& links = {"ph", "hb"},
+               const std::function<void(char, WorldOptions&)>& adjust = {}) {
     for (const char letter : {'h', 'p', 'b'}) {
-      WorldOptions options{.bmscs = letter == 'b' ? 1U : 0U, .first_tmgi = static_cast<std::uint32_t>(letter) << 16};
+      WorldOptions options{.bmscs = letter == 'b' ? 1U : 0U,
+                           .first_tmgi = static_cast<std::uint32_t>(letter) << 16};
       options.core.local = {.v4 = address_of(letter)};
       options.core.peering.server_id = id_of(letter);
       options.core.crowds = {.threshold = 3, .release_threshold = 2};
       for (const std::string& link : links) {
         if (!control::contains(link, letter)) continue;
         const char other = link[0] == letter ? link[1] : link[0];
-        options.core.peering.peers.push_back({.server_id = id_of(other), .media = {address_of(other), 5004}, .floor = {address_of(other), 5006}, .owns = {fmt::format("*-{}@example.org", other)}});
+        options.core.peering.peers.push_back({.server_id = id_of(other),
+                                              .media = {address_of(other), 5004},
+                                              .floor = {address_of(other), 5006},
+                                              .owns = {fmt::format("*-{}@example.org", other)}});
       }
       if (adjust) adjust(letter, options);
       worlds_[letter] = std::make_unique<World>(options, network);
@@ -28,7 +33,9 @@ class Servers : public testing::Test {
   }
 
   static std::string id_of(char letter) { return fmt::format("sip:{}.example.org", letter); }
-  static IpAddress address_of(char letter) { return ip(fmt::format("192.0.2.{}", static_cast<int>(letter))); }
+  static IpAddress address_of(char letter) {
+    return ip(fmt::format("192.0.2.{}", static_cast<int>(letter)));
+  }
   static void as_partners(char /*letter*/, WorldOptions& options) {
     for (control::PeerOptions& peer : options.core.peering.peers) peer.partner = true;
   }
@@ -43,11 +50,16 @@ class Servers : public testing::Test {
     network->trunks.clear();
   }
 
-  void create_group(const std::string& name, const std::vector<std::string>& members, const std::string& more = "mcptt { inactivity_seconds: 0 } mcvideo {} mcdata {}") {
-    for (const std::string& member : members) home_of(member).call("CreateUser", "user { user_id: @" + member + " }");
+  void create_group(
+      const std::string& name, const std::vector<std::string>& members,
+      const std::string& more = "mcptt { inactivity_seconds: 0 } mcvideo {} mcdata {}") {
+    for (const std::string& member : members)
+      home_of(member).call("CreateUser", "user { user_id: @" + member + " }");
     home_of(name).create_group(name, members, more);
   }
-  Phone& phone(const std::string& user, const std::string& group = "fire-h") { return home_of(user).phone(user, group); }
+  Phone& phone(const std::string& user, const std::string& group = "fire-h") {
+    return home_of(user).phone(user, group);
+  }
   std::size_t call_count(World& world) { return world.core().roster.all().size(); }
   // The RTP packets that crossed from one server to another.
   std::size_t media_on(World& from, World& to) {

@@ -316,7 +316,9 @@ TEST_F(SessionKeys, ProtectFromTheFirstMessageAndAreNeverGivenBack) {
 TEST_F(SessionKeys, ReuseNoIndexAcrossRestartsOrWhenTheKeyComesBack) {
   ASSERT_TRUE(world.restart().ok());
   request(2);
+  world.advance(1s);
   ASSERT_TRUE(world.restart().ok());
+  world.advance(1s);
   world.must("ReleaseSession", "session_id: 1");
   ann.establish(ann.offer(), "control_key { " + key_fields('a') + " }");
   const std::vector<std::uint32_t> used = indexes();

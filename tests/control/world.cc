@@ -5,30 +5,11 @@
 #include <google/protobuf/text_format.h>
 #include <spdlog/spdlog.h>
 
+#include "control/cluster/router.h"
 #include "engine/wire/call_control.h"
 
 namespace tocsin::test {
 namespace {
-
-// One life of the server's process: what it scheduled dies with it.
-class Lifetime final : public control::Scheduler {
- public:
-  explicit Lifetime(VirtualScheduler& clock) : clock_(clock) {}
-
-  Time now() const override { return clock_.now(); }
-  std::chrono::system_clock::time_point wall_clock() const override { return clock_.wall_clock(); }
-  void post(Task task) override { schedule({}, std::move(task)); }
-  TimerId schedule(Duration delay, Task task) override {
-    return clock_.schedule(delay, [alive = std::weak_ptr(alive_), task = std::move(task)] {
-      if (!alive.expired()) task();
-    });
-  }
-  void cancel(TimerId timer) override { clock_.cancel(timer); }
-
- private:
-  VirtualScheduler& clock_;
-  std::shared_ptr<int> alive_ = std::make_shared<int>();
-};
 
 control::mb2c::Options mb2c_options(std::size_t bmscs) {
   control::mb2c::Options options;
@@ -63,12 +44,36 @@ void merge_text(const std::string& text, api::Message& message) {
 }
 
 std::string strip(double west, double east) {
-  return "geojson: " + literal(fmt::format(R"({{"type":"Polygon","coordinates":[[[{0},0],[{1},0],[{1},1],[{0},1],[{0},0]]]}})", west, east));
+  return "geojson: " +
+         literal(fmt::format(
+             R"({{"type":"Polygon","coordinates":[[[{0},0],[{1},0],[{1},1],[{0},1],[{0},0]]]}})",
+             west, east));
 }
+
+// One life of the server's process: what it scheduled dies with it.
+class Lifetime final : public control::Scheduler {
+ public:
+  explicit Lifetime(VirtualScheduler& clock) : clock_(clock) {}
+
+  Time now() const override { return clock_.now(); }
+  std::chrono::system_clock::time_point wall_clock() const override { return clock_.wall_clock(); }
+  void post(Task task) override { schedule({}, std::move(task)); }
+  TimerId schedule(Duration delay, Task task) override {
+    return clock_.schedule(delay, [alive = std::weak_ptr(alive_), task = std::move(task)] {
+      if (!alive.expired()) task();
+    });
+  }
+  void cancel(TimerId timer) override { clock_.cancel(timer); }
+
+ private:
+  VirtualScheduler& clock_;
+  std::shared_ptr<int> alive_ = std::make_shared<int>();
+};
 
 struct World::Server final : control::PeerTransport {
   Server(World& world, std::map<std::string, std::string> records)
-      : owner(world), lifetime(world.clock),
+      : owner(world),
+        lifetime(world.clock),
         plane(world.options.workers, {.local = world.options.core.local},
               std::bind_front(&World::deliver, &world)),
         supply(world.mb2c.open_supply(journal)),
@@ -80,9 +85,13 @@ struct World::Server final : control::PeerTransport {
       world.events_.push_back(logged->with_recipients());
     };
     core.runtime.events.watch(watcher, {}).IgnoreError();
+    if (world.options.directory == nullptr) return;
+    directory = world.options.directory->open(lifetime, core.runtime.homes);
+    router.emplace(gate, dispatcher, *directory, *this);
   }
 
-  void call(const control::PeerOptions& peer, const api::Message& request, Duration deadline, Done done) override {
+  void call(const control::PeerOptions& peer, const api::Message& request, Duration deadline,
+            Done done) override {
     owner.network_->call(owner, lifetime, peer.server_id, request, deadline, std::move(done));
   }
 
@@ -96,6 +105,8 @@ struct World::Server final : control::PeerTransport {
   api::Dispatcher dispatcher{core, [](v1::ServerStatus&) {}};
   api::Gate gate;
   control::EventLog::Watcher watcher{.floor_changes = true};
+  std::unique_ptr<control::Directory> directory;
+  std::optional<control::Router> router;
 };
 
 testing::Matcher<const absl::Status&> is_refusal(absl::StatusCode code, const std::string& text) {
@@ -156,7 +167,10 @@ void Phone::talk(std::uint16_t sequence, std::uint8_t payload_type) {
 Transcript Phone::heard() { return transcript_of(std::exchange(inbox, {})); }
 
 World::World(WorldOptions given, std::shared_ptr<Network> network)
-    : network_(std::move(network)), options(std::move(given)), clock(network_->clock), mb2c(mb2c_options(options.bmscs), clock, {.first_service_id = options.first_tmgi}) {
+    : network_(std::move(network)),
+      options(std::move(given)),
+      clock(network_->clock),
+      mb2c(mb2c_options(options.bmscs), clock, {.first_service_id = options.first_tmgi}) {
   network_->worlds.push_back(this);
   spdlog::set_level(spdlog::level::off);
   if (const absl::Status started = restart(); !started.ok())
@@ -268,7 +282,10 @@ absl::Status World::restart() {
   kill();
   server_ = std::make_unique<Server>(*this, std::move(records_));
   absl::Status started = absl::UnknownError("it never finished starting");
-  core().start([&](absl::Status status) { started = std::move(status); });
+  core().start([&](absl::Status status) {
+    started = std::move(status);
+    if (server_->router) server_->router->start();
+  });
   network_->settle();
   return started;
 }
@@ -330,7 +347,8 @@ Time World::next_deadline() {
 void World::step() {
   if (!server_) return;
   plane().settle(clock.now());
-  for (const auto& [source, bytes] : std::exchange(acknowledgements_, {})) plane().receive(clock.now(), {source, engine::Port::kFloor, bytes});
+  for (const auto& [source, bytes] : std::exchange(acknowledgements_, {}))
+    plane().receive(clock.now(), {source, engine::Port::kFloor, bytes});
 }
 
 api::Gate& World::gate() { return server_->gate; }

@@ -7,6 +7,7 @@
 #include "apps/lab/bmsc/simulated_mb2c.h"
 #include "control/api/gate.h"
 #include "control/core.h"
+#include "tests/control/memory_directory.h"
 #include "tests/control/network.h"
 #include "tests/support/memory_store.h"
 #include "tests/support/transcript.h"
@@ -70,11 +71,13 @@ struct WorldOptions {
   std::size_t bmscs = 0;
   std::uint32_t first_tmgi = 1;  // that its BM-SCs give
   control::CoreOptions core{.local = test_settings().local};
+  std::shared_ptr<MemoryDirectory> directory;  // of its cluster
 };
 
 class World {
  public:
-  explicit World(WorldOptions given = {}, std::shared_ptr<Network> network = std::make_shared<Network>());
+  explicit World(WorldOptions given = {},
+                 std::shared_ptr<Network> network = std::make_shared<Network>());
   ~World();
 
   // The request is in protobuf's text format, where @ann stands for "sip:ann@example.org".

@@ -4,11 +4,11 @@ target_link_libraries(tocsin_driver_fixture
   PUBLIC tocsin_drivers tocsin_network_namespace tocsin_test_support GTest::gmock)
 
 tocsin_test(kernel_driver_tests
-  SOURCES kernel_driver_test.cc
+  SOURCES address_guard_test.cc checkup_test.cc kernel_driver_test.cc
   LIBRARIES tocsin_driver_fixture PkgConfig::liburing spdlog::spdlog)
 
 tocsin_test(dpdk_driver_tests
   SOURCES dpdk_frame_test.cc dpdk_network_test.cc tapped_port.cc
   LIBRARIES tocsin_driver_fixture Boost::headers PkgConfig::libdpdk)
 
-tocsin_batch(4 tocsin_driver_fixture dpdk_driver_tests)
+tocsin_batch(4 tocsin_driver_fixture dpdk_driver_tests kernel_driver_tests)

@@ -10,10 +10,9 @@ namespace {
 class NetworkAccess : public testing::Test {
  protected:
   NetworkAccess() {
-    address = server.must(R"(
+    server.must(R"(
       provider keys; provider certificates server ops sip north stranger
-      mkdir elsewhere; cd elsewhere; provider certificates ops; cd ..
-      python3 -c 'import socket; s = socket.create_server(("127.0.0.1", 0)); print("127.0.0.1:%d" % s.getsockname()[1], end="")')");
+      mkdir elsewhere; cd elsewhere; provider certificates server ops)");
     server.must(fmt::format(R"(sed -i '/^listen/d' tocsind.toml; cat >> tocsind.toml <<END
 listen = ["$TOCSIN_API", "{}"]
 tls_certificate = "$PWD/server.pem"
@@ -45,15 +44,20 @@ END
     return fmt::format("provider token {} > token; {}", making,
                        remote("--token-file token " + rest));
   }
-  // Runs a script again until it succeeds, for 30 seconds at most.
-  void eventually(const std::string& script) const {
-    server.must(
-        fmt::format("for _ in $(seq 300); do ({}) && exit; sleep 0.1; done; exit 1", script));
-  }
-
   Running server;
-  std::string address;
+  std::string address = free_address();
 };
+
+TEST_F(NetworkAccess, SighupPutsNewCertificatesInForceAndKeepsTheOldIfTheyAreUnsound) {
+  const std::string hang_up = fmt::format("kill -HUP {}", server.site->server_id());
+  server.must("cp elsewhere/server.pem .; " + hang_up);
+  server.eventually("grep -q 'the old configuration stays in force.*tls_key' log");
+  server.must(with_certificate("ops", "status"));
+  server.must("cp ca.pem old-ca.pem; cp elsewhere/{ca.pem,server.key} .; " + hang_up);
+  server.eventually("grep -q reloaded log");
+  server.must(with_certificate("elsewhere/ops", "status"));
+  server.refused(with_certificate("ops", "status"));
+}
 
 TEST_F(NetworkAccess, GivesEachCertificateItsRoleAndNobodyElseAny) {
   server.must(with_certificate("ops", "user add sip:cat@example.org"));
@@ -121,9 +125,9 @@ TEST_F(NetworkAccess, TakesNewKeysWithoutARestartAndKeepsTheOldOnesWhileTheFileI
   server.must(
       "provider token rsa RS256 > old; provider token other ES256 > new; echo '{' > jwks.json");
   const std::string as_ann = " user show sip:ann@example.org";
-  eventually(remote("--token-file old" + as_ann) + " && grep 'old token keys stay' log");
+  server.eventually(remote("--token-file old" + as_ann) + " && grep 'old token keys stay' log");
   server.must("cp other.pub jwks.json");
-  eventually(remote("--token-file new" + as_ann));
+  server.eventually(remote("--token-file new" + as_ann));
   EXPECT_THAT(server.refused(remote("--token-file old" + as_ann)),
               HasSubstr("none of the provider's keys"));
 }

@@ -130,11 +130,20 @@ TEST(Tocsind, NamesTheKeyAndTheLineOfAMistakeInItsConfiguration) {
   EXPECT_THAT(server.must("tocsind --check --config " TOCSIN_SOURCE_DIR "/configs/tocsind.toml"),
               HasSubstr("valid"));
   // Every setting that the example shows, turned on.
-  server.must("sed -E 's/^# ?([a-z0-9_]+ = |\\[)/\\1/; /tls/d; /^.auth/,/^$/d' " TOCSIN_SOURCE_DIR
+  server.must(R"(provider keys; provider certificates api mb2c etcd-client; mv ca.pem clients-ca.pem
+    for name in mb2c-ca etcd-ca; do cp clients-ca.pem $name.pem; done
+    for name in monitor.token north.key cluster.key; do openssl rand -hex 28 > $name; done
+    sed -E "s/^# ?([a-z0-9_]+ = |\[[a-z0-9.[]+\]+$)/\1/; s|/etc/tocsin|$PWD|" )" TOCSIN_SOURCE_DIR
               "/configs/tocsind.toml > all.toml; tocsind --check --config all.toml");
+  server.write("windows.toml", "\xef\xbb\xbf[media]\r\nworkers = 2\r\n");
+  server.must("tocsind --check --config windows.toml");
   const std::map<std::string, std::string> causes{
       {"[media]\nworkers = 0", "line 2: media.workers"},
       {"[media]\n\nwrokers = 2", "line 3: media.wrokers"},
+      {"[media]\nwrokers = 2", "did you mean workers?"},
+      {"[monitor]\nlisten = \"192.0.2.1:9480\"",
+       "line 2: monitor.listen: it is on the network, so it needs token_file"},
+      {"[cluster]\netcd = \"192.0.2.1:2379\"", "line 2: cluster.etcd: etcd holds keys"},
       {"[media]\ndriver = \"fast\"", "line 2: media.driver"},
       {"[media]\naddresses = [\"0.0.0.0\"]", "line 2: media.addresses"},
       {"[media]\ndriver = \"dpdk\"", "device"},

@@ -50,6 +50,14 @@ INSTANTIATE_TEST_SUITE_P(Driver, Lab, testing::Values("uring", "socket", "dpdk")
 
 TEST_P(Lab, Clause_10_7_3_3_TheDemoLosesNothing) { expect_lossless("demo"); }
 
+TEST_P(Lab, Clause_10_7_3_9_TheMultiServerDemoLosesNothing) {
+  expect_lossless("demo --scenario multi-server");
+}
+
+TEST_P(Lab, Clause_10_10_1_2_1_TheIncidentDemoLosesNothing) {
+  expect_lossless("demo --scenario incident");
+}
+
 TEST_P(Lab, Clause_10_7_3_7_2_FiftyRoamingHandsetsLoseNothing) {
   expect_lossless("roam --handsets 50 --seconds 6 --workers 2");
 }

@@ -1,4 +1,5 @@
-// `tocsin-lab load` must pass a server that delivers everything, and notice when something does not.
+// `tocsin-lab load` must pass a server that delivers everything, and notice when something does
+// not.
 #include <fmt/format.h>
 
 #include "apps/lab/udp.h"
@@ -16,8 +17,9 @@ TEST(Load, AccountsForEveryCopyAndLeavesNothingBehind) {
   const std::string json = server.must(
       "tocsin-lab load --groups 3 --listeners 4 --stadium 20 --emergencies 1 --floor-changes 20 "
       "--switches 20 --seconds 1 --json");
-  EXPECT_THAT(json, AllOf(HasSubstr(R"("lost":0,"reordered":0,"duplicated":0,"wrong":0,)"),
-                          Not(HasSubstr(R"("floor_changes":0,)")), Not(HasSubstr(R"("by_bearer":0,)"))));
+  EXPECT_THAT(json,
+              AllOf(HasSubstr(R"("lost":0,"reordered":0,"duplicated":0,"wrong":0,)"),
+                    Not(HasSubstr(R"("floor_changes":0,)")), Not(HasSubstr(R"("by_bearer":0,)"))));
   EXPECT_EQ(server.must("tocsin user list --json | grep -c load || true"), "0\n");
 }
 
@@ -27,7 +29,11 @@ TEST(Load, NoticesALostCopyAndADamagedOne) {
   const Running shell;
   const lab::Udp relay = ok(lab::Udp::open(ip("127.0.0.1")));
   const std::uint16_t port = ok(lab::Udp::open(ip("127.0.0.1"))).local().port;
-  Process load(shell.in_shell(fmt::format("tocsin-lab load --relay {} --port {} --groups 1 --listeners 2 --window 1 --seconds 1", relay.local().to_string(), port)), Process::Errors::kWithOutput);
+  Process load(
+      shell.in_shell(fmt::format(
+          "tocsin-lab load --relay {} --port {} --groups 1 --listeners 2 --window 1 --seconds 1",
+          relay.local().to_string(), port)),
+      Process::Errors::kWithOutput);
   relay.send({ip("127.1.0.2"), port}, await_datagram(relay));
   lab::Datagram second = await_datagram(relay);
   relay.send({ip("127.1.0.2"), port}, second);
@@ -41,7 +47,8 @@ TEST(Load, RefusesWhatCannotWork) {
   const Running server;
   EXPECT_THAT(server.refused("tocsin-lab load --size 5"), HasSubstr("--size"));
   EXPECT_THAT(server.refused("tocsin-lab load --window 8 --search"), HasSubstr("cannot go with"));
-  EXPECT_THAT(server.refused("tocsin-lab load --groups 100000 --listeners 1000"), HasSubstr("too many"));
+  EXPECT_THAT(server.refused("tocsin-lab load --groups 100000 --listeners 1000"),
+              HasSubstr("too many"));
 }
 
 }  // namespace

@@ -27,6 +27,10 @@ std::string Running::refused(const std::string& script) const {
   return finished.output;
 }
 
+void Running::eventually(const std::string& script) const {
+  must(fmt::format("for _ in $(seq 300); do ({}) && exit; sleep 0.1; done; exit 1", script));
+}
+
 void Running::write(const std::string& name, const std::string& content) const {
   std::ofstream(site->folder() / name) << content;
 }
@@ -49,6 +53,12 @@ lab::Datagram await_datagram(const lab::Udp& socket) {
   std::optional<lab::Datagram> datagram = socket.receive();
   if (!datagram) throw std::runtime_error("no packet came to " + socket.local().to_string());
   return *std::move(datagram);
+}
+
+std::string free_address() {
+  return run({"python3", "-c",
+              R"(import socket; s = socket.create_server(("127.0.0.1", 0)); print("127.0.0.1:%d" % s.getsockname()[1], end=""))"})
+      .output;
 }
 
 }  // namespace tocsin::test

@@ -1,6 +1,7 @@
 // The built programs, run as a user runs them.
 #pragma once
 
+#include <fmt/format.h>
 #include <gmock/gmock.h>
 
 #include "apps/lab/field.h"
@@ -37,6 +38,8 @@ class Running {
   std::string must(const std::string& script) const;
   // The output of a script that must fail.
   std::string refused(const std::string& script) const;
+  // Runs a script again until it succeeds, for 30 seconds at most.
+  void eventually(const std::string& script) const;
   void write(const std::string& name, const std::string& content) const;
 
   // Users sip:<name>@example.org, all in sip:fire@example.org, each with a handset.
@@ -49,5 +52,7 @@ class Running {
 std::string offer_for(const Endpoint& media, const Endpoint& floor, const std::string& format);
 // The next datagram; it throws if none comes in a long time.
 lab::Datagram await_datagram(const lab::Udp& socket);
+// "127.0.0.1:PORT", for TCP.
+std::string free_address();
 
 }  // namespace tocsin::test
