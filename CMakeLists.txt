@@ -8,6 +8,7 @@ add_subdirectory(engine)
 add_subdirectory(drivers)
 add_subdirectory(control)
 add_subdirectory(apps)
+include(cmake/install.cmake)
 
 if(TOCSIN_TESTS)
   enable_testing()
