@@ -18,14 +18,22 @@ bool KernelLoop::work() {
   const std::span<engine::Packet, kReceiveBurst> burst = std::span(packets_).first<kReceiveBurst>();
   const Transport::Received floor = transport_->receive(engine::Port::kFloor, floor_);
   Transport::Received media = transport_->receive(engine::Port::kMedia, burst);
-  for (int bursts = 1; floor.count != 0 && !media.drained && bursts < kMaxBurstsBeforeFloor;
-       ++bursts) {
-    worker_.step(now(), burst.first(media.count), load_after(media));
+  for (int bursts = 1; floor.count != 0 && !media.drained && bursts < kMaxShedBursts; ++bursts) {
+    const bool shed = bursts >= kMaxBurstsBeforeFloor;
+    if (shed && now() > overloaded_until_) break;
+    step(burst.first(media.count), media, shed);
     media = transport_->receive(engine::Port::kMedia, burst);
   }
   std::copy_n(floor_.begin(), floor.count, packets_.begin() + media.count);
-  worker_.step(now(), std::span(packets_).first(media.count + floor.count), load_after(media));
-  return !floor.drained || !media.drained;
+  step(std::span(packets_).first(media.count + floor.count), media, false);
+return !floor.drained || !media.drained;
+}
+
+void KernelLoop::step(std::span<const engine::Packet> packets, const Transport::Received& media, bool shed) {
+  const Time time = now();
+  const engine::Load load = shed ? engine::Load::kOverloaded : media.drained ? engine::Load::kBearable : sockets_.media_load();
+  if (load == engine::Load::kOverloaded) overloaded_until_ = time + kOverloadMemory;
+  worker_.step(time, packets, load);
 }
 
 void KernelLoop::rest() {

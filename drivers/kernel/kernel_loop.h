@@ -10,26 +10,27 @@ namespace tocsin::drivers::kernel {
 
 class KernelLoop final : public Loop {
  public:
-  // How many bursts of media a floor message lets go first. Beyond that the worker is overloaded,
-  // and the floor matters more than the end of a talk burst.
+  // How many bursts of media a floor message lets go first. Beyond that the floor matters more than
+  // the end of a talk burst, unless that is urgent.
   static constexpr int kMaxBurstsBeforeFloor = 8;
-
-  KernelLoop(const WorkerContext& context, const Sockets& sockets,
+  // So within this time of an overload the rest of the queue goes first too, with all that is not
+  // urgent shed. A socket's buffer holds fewer bursts than this.
+  static constexpr Duration kOverloadMemory = std::chrono::seconds(1);
+  static constexpr int kMaxShedBursts = 1024;
+KernelLoop(const WorkerContext& context, const Sockets& sockets,
              std::unique_ptr<Transport> transport);
 
   bool work() override;
   void rest() override;
 
  private:
-  engine::Load load_after(const Transport::Received& media) const {
-    return media.drained ? engine::Load::kBearable : sockets_.media_load();
-  }
-
-  WorkerContext context_;
+  void step(std::span<const engine::Packet> packets, const Transport::Received& media, bool shed);
+WorkerContext context_;
   const Sockets& sockets_;
   std::unique_ptr<Transport> transport_;
   SendBatch output_;
   engine::Worker worker_;
+  Time overloaded_until_{};
   std::array<engine::Packet, kReceiveBurst> floor_;
   std::array<engine::Packet, 2 * kReceiveBurst> packets_;  // media, then the floor's
 };
