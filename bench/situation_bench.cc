@@ -1,10 +1,12 @@
 // A location report among many areas, in the control plane alone; and an alert to many watchers of
 // a real tocsind.
+#include <fmt/format.h>
 #include <grpcpp/create_channel.h>
 #include <grpcpp/generic/generic_stub.h>
 
 #include <numbers>
 #include <random>
+#include <thread>
 
 #include "apps/lab/site.h"
 #include "bench/comparison.h"

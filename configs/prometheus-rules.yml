@@ -7,8 +7,8 @@ groups:
         for: 30s
         labels: {severity: critical}
         annotations: {summary: "{{ $labels.instance }} does not answer."}
-      - alert: TocsinLinkDown
-        expr: tocsin_link_up == 0
+      - alert: TocsinPortDown
+        expr: tocsin_port_up == 0
         for: 0s
         labels: {severity: critical}
         annotations: {summary: "The DPDK port of {{ $labels.instance }} has no link."}

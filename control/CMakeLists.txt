@@ -60,6 +60,7 @@ add_library(tocsin_control STATIC
   calls/calls.cc
   calls/roster.cc
   calls/short_data.cc
+  cluster/claims.cc
   cluster/event_feed.cc
   cluster/event_polls.cc
   cluster/router.cc

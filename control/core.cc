@@ -65,7 +65,7 @@ v1::ServerStatus Core::status() const {
   for (const mb2c::BmscState& state : supply.bmscs()) {
     v1::BmscStatus& bmsc = *status.add_bmscs();
     bmsc.set_name(state.name);
-    bmsc.set_connected(state.connected);
+    bmsc.set_up(state.connected);
     bmsc.set_bearer_count(static_cast<std::uint32_t>(state.bearers));
   }
   status.set_user_count(static_cast<std::uint32_t>(users.all().size()));
@@ -75,6 +75,7 @@ v1::ServerStatus Core::status() const {
   status.set_call_count(static_cast<std::uint32_t>(roster.all().size()));
   status.set_bearer_count(static_cast<std::uint32_t>(mbms.bearers.all().size()));
   status.set_alert_count(static_cast<std::uint32_t>(alerts.all().size()));
+  status.set_emergency_group_count(static_cast<std::uint32_t>(emergencies.all().size()));
   status.set_server_id(runtime.homes.self());
   for (const auto& [id, link] : peers.links.all()) *status.add_peers() = link.status();
   auto& depths = *status.mutable_queue_depths();

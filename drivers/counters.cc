@@ -37,7 +37,7 @@ std::string_view name_of(Counter counter) {
     case Counter::kEchoesAnswered:
       return "echoes_answered";
     case Counter::kNeighbourChanges:
-      return "neighbour_changes";
+      return "neighbor_changes";
     case Counter::kAddressConflicts:
       return "address_conflicts";
     case Counter::kLinkLosses:
@@ -61,7 +61,7 @@ std::string_view name_of(Counter counter) {
     case Counter::kUnresolved:
       return "dropped_unresolved";
     case Counter::kNeighbourNews:
-      return "dropped_neighbour_news";
+      return "dropped_neighbor_news";
     case Counter::kNoBuffer:
       return "dropped_no_buffer";
     case Counter::kLinkDown:

@@ -31,6 +31,8 @@ std::vector<Parameter> connection_parameters() {
           {"--tls-certificate", "This client's PEM certificate", Arity::kOptional,
            "TOCSIN_TLS_CERTIFICATE"},
           {"--tls-key", "Its PEM key", Arity::kOptional, "TOCSIN_TLS_KEY"},
+          {"--tls-name", "The name in the server's certificate; by default its address",
+           Arity::kOptional, "TOCSIN_TLS_NAME"},
           {"--insecure", "Use no TLS, even over the network", Arity::kFlag}};
 }
 
@@ -39,7 +41,8 @@ absl::StatusOr<api::ClientOptions> connection_of(const Values& values) {
   api::ClientOptions options{.address = values.one("--api", usual_address()),
                              .timeout = std::chrono::minutes(10),
                              .acting_for = values.one("--for"),
-                             .insecure = values.has("--insecure")};
+                             .insecure = values.has("--insecure"),
+                             .server_name = values.one("--tls-name")};
   if (values.has("--tls-certificate") != values.has("--tls-key"))
     return control::invalid("give both of --tls-certificate and --tls-key");
   for (const auto& [name, content] : {std::pair{"--token-file", &options.token},

@@ -1,8 +1,34 @@
 // Emergency alerts and emergency areas.
 #include "apps/tocsin/command.h"
+#include "control/runtime/identity.h"
 #include "tocsin/v1/alerts.pb.h"
 
 namespace tocsin::cli {
+
+namespace {
+
+// Cancelling what is over succeeds, so a slip would otherwise pass for a cancellation.
+absl::Status cancel_alert(Invocation& run) {
+  TRY_VALUE(request, run.filled<v1::CancelAlertRequest>());
+  v1::ListAlertsResponse all;
+  const auto is_it = [&](const v1::Alert& alert) {
+    const auto names = [](const std::string& given, const std::string& id) {
+      return given.empty() || control::canonical_uri({}, given).value_or("") == id;
+    };
+    return names(request.alerting_user_id(), alert.user_id()) &&
+           names(request.group_id(), alert.group_id()) &&
+           names(request.target_user_id(), alert.target_user_id());
+  };
+  const bool is_absent = run.fetch_all(v1::ListAlertsRequest(), all).ok() &&
+                         std::none_of(all.alerts().begin(), all.alerts().end(), is_it);
+  TRY(run.send(request));
+  if (is_absent && !request.cancel_group_emergency())
+    return control::not_found(
+        "there was no such alert: `tocsin alert list` shows those that stand");
+  return absl::OkStatus();
+}
+
+}  // namespace
 
 Commands alert_commands() {
   const Argument group{"--group", "group_id", "The group that it is for"};
@@ -25,7 +51,9 @@ Commands alert_commands() {
         group,
         target,
         as_argument(),
-        {"--end-emergency", "cancel_group_emergency", "End the group's emergency state too"}}},
+        {"--end-emergency", "cancel_group_emergency", "End the group's emergency state too"}},
+       {},
+       cancel_alert},
       {"alert list",
        "List the alerts",
        &v1::ListAlertsRequest::default_instance(),
@@ -41,16 +69,16 @@ Commands alert_commands() {
        "Create or replace an emergency area",
        &v1::PutEmergencyAreaRequest::default_instance(),
        {{"name", "emergency_area.name", "Its name"},
-        {"--geojson",
+        {"--entry-area",
          "emergency_area.entry_area.geojson",
          "A GeoJSON file",
          {},
          Argument::Source::kFile},
         {"--cell", "emergency_area.entry_area.cells", "A cell that is in it"},
         {"--area", "emergency_area.entry_area.service_areas", "An MBMS service area that is in it"},
-        {"--retention-geojson",
+        {"--retention-area",
          "emergency_area.retention_area.geojson",
-         "The wider area that one must leave to be out again",
+         "A GeoJSON file: the wider area that one must leave to be out again",
          {},
          Argument::Source::kFile}}},
       {"emergency-area remove",

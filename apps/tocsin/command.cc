@@ -63,6 +63,16 @@ void collect_refusals(const Message& message, std::string& refusals) {
   }
 }
 
+absl::Status carry_out(const Command& command, Invocation& invocation) {
+  // Zero is a place too.
+  if (invocation.values.has("--latitude") != invocation.values.has("--longitude"))
+    return invalid("give both of --latitude and --longitude");
+  if (command.run) return command.run(invocation);
+  const std::unique_ptr<Message> request(command.request->New());
+  TRY(invocation.fill(*request));
+  return invocation.send(*request);
+}
+
 }  // namespace
 
 Invocation::Invocation(const Command& command, const text::Values& given,
@@ -73,7 +83,8 @@ absl::Status Invocation::fill(Message& request) const {
   std::set<std::string> cleared;
   for (const Argument& argument : command_.arguments) {
     if (argument.field.empty()) continue;
-    for (std::string value : values.all(argument.name)) {
+    const bool is_implied = argument.name == "--as" && !values.has("--as");
+    for (std::string value : values.all(is_implied ? "--for" : argument.name)) {
       Argument target = argument;
       if (argument.name == "--set") {
         const std::size_t equals = value.find('=');
@@ -145,10 +156,13 @@ text::Command compile(const Command& command) {
   compiled.run = [command](const text::Values& values) {
     TRY_VALUE(options, text::connection_of(values));
     Invocation invocation(command, values, options);
-    if (command.run) return command.run(invocation);
-    const std::unique_ptr<Message> request(command.request->New());
-    TRY(invocation.fill(*request));
-    return invocation.send(*request);
+    const absl::Status status = carry_out(command, invocation);
+    const bool is_unreachable =
+        control::message_of(status).starts_with("no server answers at " + options.address);
+    return is_unreachable ? control::unavailable(
+                                "{}: is tocsind running? --api or TOCSIN_API gives another address",
+                                control::message_of(status))
+                          : status;
   };
   return compiled;
 }
@@ -158,7 +172,7 @@ Argument user_argument(const std::string& field) { return {"user", field, "The u
 Argument client_argument() { return {"--client", "client_id", "Which of the user's clients"}; }
 
 Argument as_argument() {
-  return {"--as", "user_id", "The user who does it; by default an administrator"};
+  return {"--as", "user_id", "The user who does it; by default that of --for"};
 }
 
 Argument service_argument() { return {"--service", "service", "mcptt, mcvideo or mcdata"}; }

@@ -87,7 +87,7 @@ Commands diagnosis_commands() {
        {{"call", "call_id", "The call's number, or its group", {}, Argument::Source::kCall},
         {"file", "", "Where to write it, or - for standard output"},
         {"--max-bytes", "max_bytes", "Stop at this size; by default 16 MiB"},
-        {"--seconds", "max_seconds", "Stop after this long; by default 60"}},
+        {"--max-seconds", "max_seconds", "Stop after this long; by default 60"}},
        {},
        capture},
   };

@@ -106,9 +106,12 @@ Lines outline_lines(const Message& message) {
 std::string cell_of(const Message& row, const std::string& path) {
   const std::size_t dot = path.find('.');
   const Field& field = text::field_at(*row.GetDescriptor(), path.substr(0, dot));
+  if (!field.is_repeated() && field.message_type() != nullptr &&
+      !row.GetReflection()->HasField(row, &field))
+    return "-";
   if (dot != std::string::npos) return cell_of(inner_of(row, field, -1), path.substr(dot + 1));
   const std::string values = values_of(row, field);
-  return values.empty() ? "-" : values;
+  return values.empty() || (field.enum_type() != nullptr && values == "unspecified") ? "-" : values;
 }
 
 }  // namespace

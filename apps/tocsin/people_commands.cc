@@ -235,7 +235,7 @@ Commands group_commands() {
         {"NAME", "display_name"},
         {"MEMBERS", "member_count"},
         {"DISABLED", "disabled"},
-        {"REGROUPED INTO", "regrouped_into"}}},
+        {"REGROUPED INTO", "regroup_id"}}},
       {"group update",
        "Change a group's configuration",
        &v1::UpdateGroupRequest::default_instance(),

@@ -37,8 +37,9 @@ absl::Status send_provisioning(const Invocation& run, v1::ApplyRequest& request,
                                const Blame& blame) {
   const v1::Provisioning& all = request.provisioning();
   std::cerr << fmt::format(
-      "Read {} users, {} groups, {} devices and {} bearers. Checking them...\n", all.user_size(),
-      all.group_size(), all.device_size(), all.bearer_size());
+      "Read {} users, {} groups and {} other entries. Checking them...\n", all.user_size(),
+      all.group_size(),
+      all.device_size() + all.bearer_size() + all.alias_size() + all.emergency_area_size());
   v1::ApplyResponse response;
   request.set_dry_run(true);
   TRY(blamed(run.api.call(request, response), blame));
@@ -141,7 +142,8 @@ Commands provisioning_commands() {
   const Argument device{"device", "device_id", "The device's ID, or \"default\""};
   return {
       {"apply",
-       "Create or update users, groups, devices and bearers from a TOML file",
+       "Create or update users, groups, devices, bearers, aliases and emergency areas from a TOML "
+       "file",
        nullptr,
        {{"file", "", "The file, or -"}, dry_run},
        {},

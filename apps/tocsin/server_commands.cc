@@ -67,6 +67,7 @@ Commands server_commands() {
        {{"--user", "user_id", "Only those for this user"},
         client_argument(),
         {"--server", "server_id", "Only those for this server"},
+        {"--this-server-only", "this_server_only", "In a cluster, not those of the others"},
         {"--cursor", "cursor", "Resume after this event"},
         {"--floor", "floor_changes", "Changes of talker too"},
         {"--count", "", "Exit after this many"}},

@@ -26,7 +26,9 @@ class Screen {
                     status.version(), fmt::join(status.media_addresses(), " and "), status.driver(),
                     status.call_count(), overview.talking_call_count(), status.session_count(),
                     status.group_count());
-    if (status.link_down()) text += "THE LINK IS DOWN\n";
+    if (!status.port_up()) text += "THE DPDK PORT IS DOWN\n";
+    if (status.emergency_group_count() != 0)
+      text += fmt::format("GROUPS IN EMERGENCY: {}\n", status.emergency_group_count());
     if (!status.store_failure().empty())
       text += "THE STORE TAKES NO WRITES: " + control::excerpt(status.store_failure()) + '\n';
     text += rates(overview);
@@ -39,12 +41,12 @@ class Screen {
     text += section(status, "peers", "Peers", status.peers_size(),
                     {{"SERVER", "server_id"}, {"UP", "up"}, {"FAILURE", "failure"}});
     text += section(status, "bmscs", "BM-SCs", status.bmscs_size(),
-                    {{"NAME", "name"}, {"CONNECTED", "connected"}, {"BEARERS", "bearer_count"}});
+                    {{"NAME", "name"}, {"UP", "up"}, {"BEARERS", "bearer_count"}});
     text += section(overview, "bearers", "Bearers", status.bearer_count(),
                     {{"NAME", "configuration.name"},
                      {"STATE", "state"},
-                     {"RESERVED BIT/S", "reserved_bits_per_second"},
-                     {"OF", "configuration.bits_per_second"},
+                     {"RESERVED", "reserved_bits_per_second"},
+                     {"CAPACITY", "configuration.bits_per_second"},
                      {"CALLS", "call_count"},
                      {"LISTENERS", "listener_count"}});
     return text + section(overview, "calls", "Calls", overview.matching_call_count(),
@@ -77,7 +79,7 @@ class Screen {
     const double time =
         static_cast<double>(overview.time().seconds()) + overview.time().nanos() / 1e9;
     const std::optional<double> before = std::exchange(time_, time);
-    std::string text = "\nA second\n";
+    std::string text = "\nRates, for each second\n";
     for (const std::string prefix :
          {"packets_received", "unicast_copies", "multicast_copies", "peer_copies", "dropped"}) {
       std::uint64_t total = 0;
@@ -97,12 +99,17 @@ class Screen {
             "▁", "▂", "▃", "▄", "▅", "▆", "▇", "█"}[static_cast<std::size_t>(7 * rate / top)];
       text += '\n';
     }
-    return text;
+    return before ? text : "";
   }
 
   std::optional<double> time_;
   std::map<std::string, Series> series_;
 };
+
+std::string first_characters(const std::string& utf8, std::size_t count) {
+  const auto is_beyond = [&](unsigned char byte) { return (byte & 0xc0) != 0x80 && count-- == 0; };
+  return {utf8.begin(), std::ranges::find_if(utf8, is_beyond)};
+}
 
 // The terminal's second screen, on which long lines are cut and not wrapped.
 class FullScreen {
@@ -119,7 +126,7 @@ class FullScreen {
     std::string frame = "\033[H";
     std::string line;
     for (int row = 1; row < std::max<int>(size.ws_row, 24) && std::getline(lines, line); ++row)
-      frame += "\033[K" + line + '\n';
+      frame += "\033[K" + first_characters(line, size.ws_col == 0 ? 80 : size.ws_col) + '\n';
     std::cout << frame << "\033[J" << std::flush;
   }
 };

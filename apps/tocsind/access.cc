@@ -108,8 +108,8 @@ absl::StatusOr<Access> access_of(const configuration::File& file, const text::Pl
   }
   if (server.client_ca.empty() &&
       options.administrators.size() + options.front_ends.size() + options.peers.size() != 0) {
-    return places.blame("auth", invalid("administrators, front_ends and peers are names in "
-                                        "certificates, and need tls_client_ca in [api]"));
+    return places.blame("api", invalid("administrators, front ends and peers are known by their "
+                                       "certificates, which takes tls_client_ca"));
   }
   const bool authenticates = !server.client_ca.empty() || !options.tokens.issuer.empty();
   options.open_to_all = given.allow_insecure_network() && !authenticates;

@@ -54,7 +54,10 @@ class Daemon {
       : invocation_(invocation), options_(std::move(options)), fabric_(options_.workers) {}
 
   absl::Status run() {
-    loop_.on_termination([this] { stop({}); });
+    loop_.on_termination([this] {
+      draining_ = false;
+      stop({});
+    });
     loop_.on_signal(SIGHUP, [this] { reload(); });
     TRY(options_.cluster ? stand_by() : start_alone());
     TRY(start_monitor());
@@ -137,6 +140,8 @@ class Daemon {
   // The successor needs this server's place at its BM-SCs, and its ports if it is on this machine.
   void resign() {
     const bool overlap = outcome_.ok() && membership_->can_overlap() && membership_->has_standby();
+    // The loop has stopped, so it no longer hears of signals.
+    for (const int number : {SIGINT, SIGTERM}) std::signal(number, SIG_DFL);
     if (server_) server_->supply.reset();
     if (!overlap) plane_.reset();
     membership_->resign(overlap);
@@ -151,11 +156,11 @@ class Daemon {
 
   absl::Status start_plane() {
     options_.driver.on_link_change = [this](bool up) {
-      spdlog::log(up ? spdlog::level::info : spdlog::level::err, "the link is {}",
+      spdlog::log(up ? spdlog::level::info : spdlog::level::err, "the DPDK port is {}",
                   up ? "up" : "down");
       loop_.post([this, up] {
-        link_down_ = !up;
-        if (serving_) server_->core->runtime.events.publish().mutable_link_changed()->set_up(up);
+        port_up_ = up;
+        if (serving_) server_->core->runtime.events.publish().mutable_port_changed()->set_up(up);
       });
     };
     TRY_VALUE(plane, drivers::start_data_plane(options_.driver, options_.engine, fabric_));
@@ -174,9 +179,9 @@ class Daemon {
   absl::Status serve() {
     if (stopping_.joinable()) return absl::OkStatus();
     if (membership_) {
+      TRY(membership_->router()->start());
       TRY(membership_->take_address());
       if (!plane_) TRY(start_plane());
-      membership_->router()->start();
     }
     TRY_VALUE(api, api::GrpcServer::start(options_.access.server, *server_->gate));
     api_ = std::move(api);
@@ -228,7 +233,7 @@ class Daemon {
     if (api_) api_->replace_certificates(tls);
     if (server_) server_->peers.set_credentials(peer_credentials(tls));
     if (monitor_) monitor_->reconfigure(*read->monitor);
-    spdlog::info("reloaded the log settings, certificates and keys");
+    spdlog::info("reloaded the log settings, certificates and keys; other changes take a restart");
   }
 
   // Several servers on one machine cannot all have the default port.
@@ -270,7 +275,7 @@ class Daemon {
     status.set_version(TOCSIN_VERSION);
     control::set_time(*status.mutable_start_time(), started_);
     status.set_driver(std::string(name_of(plane_->driver())));
-    status.set_link_down(link_down_);
+    status.set_port_up(port_up_);
     engine::CounterValues counters = fabric_.counter_totals();
     plane_->add_counters(counters);
     status.mutable_counters()->insert(counters.begin(), counters.end());
@@ -290,7 +295,7 @@ class Daemon {
   std::unique_ptr<monitor::Monitor> monitor_;
   std::thread stopping_;
   bool draining_ = false;
-  bool link_down_ = false;
+  bool port_up_ = true;
   absl::Status outcome_;
 };
 

@@ -67,8 +67,8 @@ Affiliations::Affiliations(Runtime& runtime, const Users& users, Clients& client
   });
   groups.reconfigured.connect([this](const Group& group) {
     for (const UserId& user : keys_of(users_of(group.id))) review(user, group.id);
-    if (group.configuration.regrouped_into().empty()) return;
-    const GroupId regroup(group.configuration.regrouped_into());
+    if (group.configuration.regroup_id().empty()) return;
+    const GroupId regroup(group.configuration.regroup_id());
     for (const UserId& user : keys_of(users_of(regroup))) review(user, regroup);
   });
   groups.member_changed.connect(std::bind_front(&Affiliations::review_member, this));
@@ -317,8 +317,7 @@ void Affiliations::review(const UserId& user, const std::optional<GroupId>& only
 void Affiliations::review_member(const Group& group, const UserId& user, bool added) {
   review(user, group.id);
   const v1::Group& configuration = group.configuration;
-  if (!configuration.regrouped_into().empty())
-    review(user, GroupId(configuration.regrouped_into()));
+  if (!configuration.regroup_id().empty()) review(user, GroupId(configuration.regroup_id()));
   if (added && configuration.automatic_affiliation() && users_.client(user.str(), {}).ok()) {
     add_implicit({user}, group, "the group affiliates its members");
   }

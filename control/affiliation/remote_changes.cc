@@ -37,7 +37,7 @@ absl::StatusOr<v1::ChangeAffiliationsResponse> RemoteChanges::change(
   TRY_VALUE(requester, users_.asker(request.user_id()));
   TRY_VALUE(service, service_of(request.service()));
   // Step 2.
-  if (!clients_.has_right(requester.user, &v1::Rights::change_affiliations)) {
+  if (!clients_.asker_has_right(requester.user, &v1::Rights::change_affiliations)) {
     return denied("{} may not change the affiliations of others", requester.user);
   }
   TRY(check_range("the number of changes", request.changes_size(), 1, Affiliations::kMaxBatch));

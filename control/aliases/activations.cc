@@ -112,7 +112,7 @@ absl::StatusOr<v1::ListActivationsResponse> Activations::list(
     TRY_VALUE(asker, users_.asker(request.user_id()));
     if (users.empty() && request.alias_ids().empty()) users.insert(asker.user);
     if ((users != std::set{asker.user} || !request.alias_ids().empty()) &&
-        !clients_.has_right(asker.user, &v1::Rights::query_aliases))
+        !clients_.asker_has_right(asker.user, &v1::Rights::query_aliases))
       return denied("{} may not ask about the aliases of others", asker.user);
   }
   if (users.empty() && request.alias_ids().empty())
@@ -149,6 +149,7 @@ absl::Status Activations::add(const Alias& alias, const UserId& user, bool take_
   record.set_user_id(user.str());
   set_time(*record.mutable_activate_time(), runtime_.scheduler.wall_clock());
   runtime_.journal.put(key_of(record), record);
+  locations_.store_now(user);
   insert(std::move(record));
   announce(alias, user, Holders::CHANGE_ACTIVATED, reason);
   return absl::OkStatus();
@@ -273,7 +274,7 @@ void Activations::announce(const Alias& alias, const UserId& user, Change change
   event.set_user_id(user.str());
   event.set_change(change);
   event.set_reason(reason);
-  *runtime_.events.publish(std::move(recipients)).mutable_alias_holders_changed() =
+  *runtime_.events.publish_anywhere(std::move(recipients)).mutable_alias_holders_changed() =
       std::move(event);
 }
 

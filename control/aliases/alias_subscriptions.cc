@@ -35,13 +35,16 @@ AliasSubscriptions::AliasSubscriptions(Runtime& runtime, const Users& users, Cli
       if (record.holders()) recipients.push_back(subscriber);
     }
   });
-  clients.logged_off.connect([this](const ClientId& gone, const std::string& /*reason*/) {
+  const auto end_all = [this](const ClientId& gone) {
     for (auto next = by_subscriber_.lower_bound({{gone.user}, AliasId("")});
          next != by_subscriber_.end() && next->first.user == gone.user;) {
       if (const auto [subscriber, alias] = *next++; gone.includes(subscriber.name))
         erase(alias, subscriber);
     }
-  });
+  };
+  clients.logged_off.connect(
+      [=](const ClientId& gone, const std::string& /*reason*/) { end_all(gone); });
+  runtime.homes.forgotten.connect([=](const std::string& uri) { end_all({UserId(uri)}); });
 }
 
 absl::Status AliasSubscriptions::restore() {
@@ -121,8 +124,8 @@ void AliasSubscriptions::review(const Alias& alias, bool removing) {
 
 void AliasSubscriptions::notify(const Alias& alias, Recipients recipients, bool ended) {
   if (recipients.empty()) return;
-  v1::AliasConfigurationChanged& event =
-      *runtime_.events.publish(std::move(recipients)).mutable_alias_configuration_changed();
+  v1::AliasConfigurationChanged& event = *runtime_.events.publish_anywhere(std::move(recipients))
+                                              .mutable_alias_configuration_changed();
   event.set_alias_id(alias.id.str());
   event.set_version(alias.configuration.version());
   event.set_ended(ended);

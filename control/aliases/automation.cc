@@ -21,15 +21,7 @@ AliasAutomation::AliasAutomation(Runtime& runtime, Clients& clients, Locations& 
     areas_.erase(alias.id.str());
     watches_.erase(alias.id);
   });
-  locations.moved.connect([this](const ClientId& client, const v1::Location* before) {
-    const v1::Location* now = locations_.find(client);
-    if (now == nullptr) return;
-    for (const std::string& name : areas_.containing(*now)) {
-      const Alias& alias = aliases_[AliasId(name)];
-      if (before == nullptr || !alias.activation_area->contains(*before))
-        activate_soon(alias, client.user, "it entered the alias's area");
-    }
-  });
+  locations.moved.connect(std::bind_front(&AliasAutomation::follow_client, this));
   clients.activated.connect([this](const ClientId& client) {
     for (const AliasId& id : aliases_.open_to(client.user))
       activate_soon(aliases_[id], client.user, "it logged on");
@@ -38,6 +30,25 @@ AliasAutomation::AliasAutomation(Runtime& runtime, Clients& clients, Locations& 
     if (clients_.any_logged_on(gone.user)) return;
     for (const AliasId& id : aliases_.open_to(gone.user)) watches_.at(id).delays.erase(gone.user);
   });
+}
+
+// A report that cannot be compared with an area, such as one with no fix, is not a way out of it.
+void AliasAutomation::follow_client(const ClientId& client, const v1::Location* before) {
+  const v1::Location* now = locations_.find(client);
+  auto known = inside_.extract(client);
+  if (now == nullptr) return;
+  std::set<AliasId> inside = known ? std::move(known.mapped()) : std::set<AliasId>();
+  std::erase_if(inside, [&](const AliasId& id) {
+    return !watches_.contains(id) || !aliases_[id].activation_area ||
+           aliases_[id].activation_area->excludes_all({now});
+  });
+  for (const std::string& name : areas_.containing(*now)) {
+    const Alias& alias = aliases_[AliasId(name)];
+    if (alias.admits(client.user) && inside.insert(alias.id).second &&
+        (before == nullptr || !alias.activation_area->contains(*before)))
+      activate_soon(alias, client.user, "it entered the alias's area");
+  }
+  if (!inside.empty()) inside_[client] = std::move(inside);
 }
 
 void AliasAutomation::follow_schedule(const Alias& alias) {

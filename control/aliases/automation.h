@@ -27,6 +27,7 @@ class AliasAutomation {
     std::map<UserId, Timer> delays;
   };
 
+  void follow_client(const ClientId& client, const v1::Location* before);
   void follow_schedule(const Alias& alias);
   void activate_soon(const Alias& alias, const UserId& user, const std::string& reason);
 
@@ -37,6 +38,7 @@ class AliasAutomation {
   Activations& activations_;
   AreaIndex areas_;
   std::map<AliasId, Watch> watches_;
+  absl::flat_hash_map<ClientId, std::set<AliasId>> inside_;
   bool started_ = false;
 };
 

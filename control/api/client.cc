@@ -14,9 +14,8 @@ using grpc::internal::RpcMethod;
 absl::Status from_grpc(const grpc::Status& status, const std::string& address) {
   const std::string& text = status.error_message();
   if (status.error_code() == grpc::UNAVAILABLE && text.starts_with("failed to connect")) {
-    return absl::UnavailableError(
-        "no server answers at " + address + " (" + text.substr(text.rfind(": ") + 2) +
-        "): is tocsind running? --api or TOCSIN_API gives another address");
+    return absl::UnavailableError("no server answers at " + address + " (" +
+                                  text.substr(text.rfind(": ") + 2) + ")");
   }
   return {static_cast<absl::StatusCode>(status.error_code()), text};
 }

@@ -30,6 +30,14 @@ absl::Status parse(const ByteBuffer& buffer, Message& request) {
                           request.GetTypeName());
 }
 
+// A call for help, however it comes, and what keeps the links to peers up.
+bool has_room_of_its_own(const Message& request) {
+  const auto* forwarded = dynamic_cast<const v1::ForwardRequest*>(&request);
+  const std::string& method =
+      forwarded == nullptr ? method_of(request).name() : forwarded->method();
+  return method == "RaiseAlert" || method == "Sync";
+}
+
 auth::Credentials credentials_in(const CallbackServerContext& context, const std::string& address) {
   auth::Credentials credentials{.local = address.starts_with("unix:")};
   if (!credentials.local) {
@@ -123,12 +131,11 @@ class Server final : public GrpcServer {
       if (result.ok()) *out = to_buffer(**result);
       reactor->Finish(to_grpc(result.status()));
     };
-    // A call for help has room of its own.
-    const bool is_alert = request->GetDescriptor() == v1::RaiseAlertRequest::descriptor();
-    if (++requests_ > kMaxRequestsInFlight * (is_alert ? 2 : 1)) {
+    const absl::Status parsed = parse(*in, *request);
+    if (++requests_ > kMaxRequestsInFlight * (has_room_of_its_own(*request) ? 2 : 1)) {
       reply(control::exhausted("{} requests are in flight, which is the limit",
                                kMaxRequestsInFlight));
-    } else if (const absl::Status parsed = parse(*in, *request); !parsed.ok()) {
+    } else if (!parsed.ok()) {
       reply(parsed);
     } else {
       gate_.core().runtime.scheduler.post([this, visitor = identify(*context), request, reply] {

@@ -135,7 +135,8 @@ void Policy::add_group_changes() {
   allow<v1::TearDownRegroupRequest>([this](const UserId& user, const auto& request) {
     const absl::StatusOr<const Group*> group = core_.groups.known(request.group_id());
     return administers(user, request.group_id()) ||
-           (group.ok() && may_regroup(user, (*group)->configuration.constituent_group_ids()));
+           (group.ok() && is_whole(**group) &&
+            may_regroup(user, (*group)->configuration.constituent_group_ids()));
   }).privileged = true;
 }
 
@@ -230,7 +231,11 @@ absl::Status Policy::check(const Caller& caller, const Message& request) const {
     return denied("{} takes the rights of a user: name one in the metadata tocsin-user", method);
   }
   if (caller.role == Role::kUser) {
-    if (const absl::StatusOr<ClientId> own = core_.users.client(caller.id->str(), {}); !own.ok())
+    // Only an alias's own server knows who may read it.
+    const bool may_visit = request.GetDescriptor() == v1::GetAliasRequest::descriptor();
+    if (const absl::StatusOr<ClientId> own = may_visit ? core_.users.asker(caller.id->str())
+                                                       : core_.users.client(caller.id->str(), {});
+        !own.ok())
       return denied("{}", message_of(own.status()));
     TRY(check_services(caller, request));
   }
@@ -288,7 +293,17 @@ bool Policy::may_read(const UserId& user, const std::string& group) const {
 
 bool Policy::may_list(const UserId& user, const std::string& group) const {
   const absl::StatusOr<const Group*> found = core_.groups.known(group);
-  return found.ok() && core_.groups.may_list(**found, user);
+  return found.ok() && is_whole(**found) && core_.groups.may_list(**found, user);
+}
+
+// A regroup's mirror lacks the parts that this server has not been told of, and its host would
+// answer for all.
+bool Policy::is_whole(const Group& group) const {
+  const auto host = core_.peers.links.all().find(group.configuration.host_id());
+  if (host == core_.peers.links.all().end() || !host->second.peer().in_cluster) return true;
+  const Statement* told = host->second.heard(Statement::kGroup, group.id);
+  return told != nullptr && told->group().constituent_group_ids_size() ==
+                                group.configuration.constituent_group_ids_size();
 }
 
 bool Policy::administers(const UserId& user, const std::string& group) const {

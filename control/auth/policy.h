@@ -47,6 +47,7 @@ class Policy {
   // nothing.
   bool may_read(const UserId& user, const std::string& group) const;
   bool may_list(const UserId& user, const std::string& group) const;
+  bool is_whole(const control::Group& group) const;
   bool administers(const UserId& user, const std::string& group) const;
   bool may_regroup(const UserId& user,
                    const google::protobuf::RepeatedPtrField<std::string>& groups) const;

@@ -49,7 +49,7 @@ inline void raise_urgency(v1::Call& planned, v1::Urgency urgency) {
   planned.set_urgency(urgency);
   planned.clear_urgent_user_ids();
   planned.add_urgent_user_ids(planned.initiator_id());
-  planned.set_urgency_changed_by(planned.initiator_id());
+  planned.set_urgency_changer_id(planned.initiator_id());
 }
 
 }  // namespace tocsin::control

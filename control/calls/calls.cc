@@ -206,7 +206,7 @@ absl::StatusOr<v1::Call> Calls::plan(const v1::StartCallRequest& request,
     TRY(plan_private(request, session, view));
   } else {
     TRY_VALUE(named, groups_.known(request.group_id()));
-    const Group* regroup = groups_.find(named->configuration.regrouped_into());
+    const Group* regroup = groups_.find(named->configuration.regroup_id());
     TRY(plan_group(session.client, regroup == nullptr ? *named : *regroup, request.type(), view));
   }
   planning(session.client, view);
@@ -341,7 +341,7 @@ void Calls::change_urgency(const Call& call, v1::Urgency urgency, const std::str
   v1::Call view = call.view;
   if (urgency != view.urgency()) {
     view.clear_urgent_user_ids();
-    view.set_urgency_changed_by(user);
+    view.set_urgency_changer_id(user);
   }
   view.set_urgency(urgency);
   if (urgency != v1::URGENCY_NORMAL && !user.empty() && !contains(view.urgent_user_ids(), user)) {

@@ -16,7 +16,7 @@ absl::StatusOr<v1::ShortData> ShortData::checked(const v1::SendShortDataRequest&
   v1::ShortData message = request.message();
   TRY_VALUE(sender, users_.client(message.sender_id(), request.client_id()));
   TRY_VALUE(named, groups_.known(message.group_id()));
-  const std::string& regroup = named->configuration.regrouped_into();
+  const std::string& regroup = named->configuration.regroup_id();
   const Group& group = regroup.empty() ? *named : groups_[regroup];
   TRY(affiliations_.check_allowed(sender, group, v1::SERVICE_MCDATA));
   message.set_sender_id(sender.user.str());

@@ -18,7 +18,7 @@ class Directory {
   virtual void look_up(std::vector<std::string> uris, Done done) = 0;
   // The same, and those that have none become this server's.
   virtual void claim(std::vector<std::string> uris, Done done) = 0;
-  virtual void release(std::vector<std::string> uris) = 0;
+  virtual void release(std::vector<std::string> uris, Done done) = 0;
 
   virtual std::vector<v1::Node> nodes() const = 0;
 };

@@ -60,7 +60,7 @@ void EventFeed::begin() {
   if (!request_.cursor().empty()) {
     for (auto& [name, source] : sources_) source.cursor = is_merged() ? "" : request_.cursor();
     std::istringstream parts(is_merged() ? request_.cursor() : "");
-    for (std::string part; parts >> part;) {
+    for (std::string part; std::getline(parts, part, ',');) {
       const std::size_t colon = part.find(':');
       const auto source = sources_.find(part.substr(0, colon));
       if (colon == std::string::npos || source == sources_.end())
@@ -86,7 +86,7 @@ void EventFeed::deliver(v1::Event event) const {
   std::vector<std::string> parts;
   for (const auto& [name, source] : sources_)
     parts.push_back(is_merged() ? name + ':' + source.cursor : source.cursor);
-  event.set_cursor(fmt::format("{}", fmt::join(parts, " ")));
+  event.set_cursor(fmt::format("{}", fmt::join(parts, ",")));
   const std::size_t bytes = event.SpaceUsedLong();
   reader_.deliver(
       std::make_shared<const LoggedEvent>(LoggedEvent{.event = std::move(event), .bytes = bytes}));

@@ -1,5 +1,5 @@
 // A Watch whose events are on other servers of the cluster, which it polls. With several, its
-// cursors have a part for each: "0:CURSOR 1:CURSOR".
+// cursors have a part for each: "0:CURSOR,1:CURSOR".
 #pragma once
 
 #include "control/api/gate.h"

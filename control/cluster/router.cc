@@ -20,6 +20,23 @@ Envelope staged(Envelope::Stage stage) {
   return envelope;
 }
 
+// For a user.
+Envelope envelope_of(const api::Visitor& visitor) {
+  Envelope envelope = staged(Envelope::STAGE_AUTHENTICATED);
+  envelope.set_caller_id(visitor.caller->id->str());
+  envelope.set_caller_name(visitor.caller->name);
+  envelope.set_caller_address(visitor.address);
+  envelope.mutable_caller_services()->Add(visitor.caller->services.begin(),
+                                          visitor.caller->services.end());
+  return envelope;
+}
+
+// It is kept with its alias, whoever subscribes.
+bool is_alias_subscription(const api::Message& request) {
+  return request.GetDescriptor() == v1::SubscribeAliasRequest::descriptor() ||
+         request.GetDescriptor() == v1::UnsubscribeAliasRequest::descriptor();
+}
+
 }  // namespace
 
 Router::Router(api::Gate& gate, api::Dispatcher& dispatcher, Directory& directory,
@@ -29,14 +46,11 @@ Router::Router(api::Gate& gate, api::Dispatcher& dispatcher, Directory& director
       core_(dispatcher.core()),
       directory_(directory),
       transport_(transport),
+      claims_(core_, directory),
       polls_(core_.runtime, core_.users),
-      next_start_(core_.runtime.scheduler) {
+      link_watch_(core_.runtime.scheduler) {
   gate.set_router(*this);
   share_events();
-  // A link that goes down says that no answer will come, long before a time-out would.
-  core_.peers.links.changed.connect([this](const Link& link) {
-    if (!link.answers()) give_up(&link, link.check_up());
-  });
   dispatcher.take_over(*Envelope::descriptor(), [this](const Message& request, const Reply& reply) {
     receive(static_cast<const Envelope&>(request), reply);
   });
@@ -47,23 +61,6 @@ Router::Router(api::Gate& gate, api::Dispatcher& dispatcher, Directory& director
                            *response->add_nodes() = node;
                          reply(response);
                        });
-}
-
-// After a restore from a backup the directory knows nothing, and after a crash it may know too
-// much.
-void Router::start() {
-  std::vector<std::string> unplaced;
-  const auto note = [&](const std::string& uri) {
-    if (!core_.runtime.homes.is_placed(uri) && exists(uri)) unplaced.push_back(uri);
-  };
-  for (const auto& [id, user] : core_.users.all()) note(id.str());
-  for (const auto& [id, group] : core_.groups.all()) note(id.str());
-  for (const auto& [id, alias] : core_.aliases.all()) note(id.str());
-  tidy(core_.runtime.homes.placed_here());
-  if (unplaced.empty()) return;
-  directory_.claim(std::move(unplaced), [this](const absl::Status& status) {
-    if (!status.ok()) next_start_.start(std::chrono::seconds(1), [this] { start(); });
-  });
 }
 
 void Router::stop() {
@@ -81,13 +78,7 @@ void Router::arrive(const api::Visitor& visitor, const Message& request, const R
   resolve(request, user, [this, visitor, user, &request, reply] {
     const Link* home = member_for(user);
     if (home == nullptr) return enter(visitor, request, reply);
-    Envelope envelope = staged(Envelope::STAGE_AUTHENTICATED);
-    envelope.set_caller_id(user);
-    envelope.set_caller_name(visitor.caller->name);
-    envelope.set_caller_address(visitor.address);
-    envelope.mutable_caller_services()->Add(visitor.caller->services.begin(),
-                                            visitor.caller->services.end());
-    forward(*home, std::move(envelope), request, reply);
+    forward(*home, envelope_of(visitor), request, reply);
   });
 }
 
@@ -106,8 +97,19 @@ void Router::resolve(const Message& request, const std::string& caller,
 }
 
 void Router::enter(const api::Visitor& visitor, const Message& request, const Reply& reply) {
-  const std::shared_ptr<Message> own =
-      visitor.caller->role == auth::Role::kUser ? localized(request) : nullptr;
+  if (visitor.caller->role != auth::Role::kUser) return gate_.enter(visitor, request, reply);
+  const std::string& user = visitor.caller->id->str();
+  const std::shared_ptr<Message> own = localized(request);
+  const Link* owner = owner_of(own ? *own : request);
+  if (owner != nullptr && request.GetDescriptor() == v1::GetAliasRequest::descriptor() &&
+      core_.users.client(user, {}).ok())
+    return forward(*owner, envelope_of(visitor), request, reply);
+  // The policy lets anyone ask about a session or call that is not here, taking it to be over. So
+  // beyond the user's own server, only a group's rules give it any right.
+  if (owner != nullptr && (number_in(request) != 0 || !actor_of(request).empty()) &&
+      !is_alias_subscription(request))
+    return reply(denied("user {} may not make this {} request: what it names is on another server",
+                        user, api::method_of(request).name()));
   gate_.enter(visitor, own ? *own : request, own ? holding(own, reply) : reply);
 }
 
@@ -119,14 +121,16 @@ void Router::route(const Message& request, Stage stage, const Reply& reply) {
       return forward(*owner, staged(Envelope::STAGE_AT_OWNER), request, reply);
   }
   const bool is_divided = stage != Envelope::STAGE_PART &&
-                          (subscribe_to_locations(request, reply) || run_by_item(request, reply) ||
-                           run_everywhere(request, reply) || list_in_turn(request, reply) ||
-                           apply_in_parts(request, reply));
+                          (call_alias(request, reply) || subscribe_to_locations(request, reply) ||
+                           run_by_item(request, reply) || run_everywhere(request, reply) ||
+                           list_in_turn(request, reply) || apply_in_parts(request, reply));
   if (!is_divided) run_here(request, reply);
 }
 
 Link* Router::owner_of(const Message& request) const {
-  if (const std::string actor = actor_of(request); !actor.empty()) return member_for(actor);
+  if (const std::string actor = actor_of(request);
+      !actor.empty() && !is_alias_subscription(request))
+    return member_for(actor);
   if (const std::uint64_t number = number_in(request); number != 0) {
     // What came from a backup has the numbers of the server that it was taken on.
     const bool is_here = request.GetDescriptor()->FindFieldByName("call_id") != nullptr
@@ -182,21 +186,15 @@ std::shared_ptr<api::Message> Router::localized(const Message& request) const {
 void Router::run_here(const Message& request, const Reply& reply) {
   if (const std::shared_ptr<Message> own = localized(request))
     return dispatcher_.call(*own, holding(own, reply));
-  std::vector<std::string> created = created_by(request);
-  std::erase_if(created, [this](const std::string& uri) {
-    return core_.runtime.homes.is_placed(uri) || core_.runtime.homes.is_foreign(uri);
-  });
-  std::vector<std::string> touched = created;
-  if (std::string deleted = deleted_by(request); !deleted.empty())
-    touched.push_back(std::move(deleted));
-  const Reply finish =
-      touched.empty() ? reply : [this, touched, reply](const api::Dispatcher::Result& result) {
-        tidy(touched);
-        reply(result);
-      };
-  if (created.empty() || !core_.runtime.journal.health().ok())
-    return dispatcher_.call(request, finish);
-  directory_.claim(std::move(created), [this, &request, finish](const absl::Status& claimed) {
+  const std::vector<std::string> created = created_by(request);
+  const std::string deleted = deleted_by(request);
+  if (created.empty() && deleted.empty()) return dispatcher_.call(request, reply);
+  const Reply finish = [this, created, deleted, reply](const api::Dispatcher::Result& result) {
+    claims_.settle(created);
+    if (!deleted.empty()) claims_.tidy({deleted});
+    reply(result);
+  };
+  claims_.claim(created, [this, &request, finish](const absl::Status& claimed) {
     claimed.ok() ? dispatcher_.call(request, finish) : finish(claimed);
   });
 }
@@ -211,18 +209,30 @@ void Router::forward(const Link& link, Envelope envelope, const Message& request
   if (!link.answers() && !link.up()) return reply(link.check_up());
   const std::pair key(&link, ++last_forward_);
   forwarded_[key] = reply;
+  if (!link_watch_.running()) watch_links();
   transport_.call(
       link.peer(), envelope, kForwardTimeout,
-      [this, key, &method](const absl::Status& status, const Message& carried) {
+      [this, key, &method, &link](const absl::Status& status, const Message& carried) {
         const auto open = forwarded_.extract(key);
         if (!open) return;
-        if (!status.ok()) return open.mapped()(status);
+        if (!status.ok())
+          return open.mapped()(absl::IsUnavailable(status) ? at(link.id(), status) : status);
         const std::shared_ptr<Message> response = api::make_message(
             method.server_streaming() ? *v1::EventBatch::descriptor() : *method.output_type());
         if (!response->ParseFromString(static_cast<const v1::ForwardResponse&>(carried).response()))
           return open.mapped()(absl::InternalError("a server's response is damaged"));
         open.mapped()(response);
       });
+}
+
+// A link that falls silent says that no answer will come, long before a time-out would.
+void Router::watch_links() {
+  link_watch_.start(core_.options.peering.timeout / 3, [this] {
+    for (const Link* link : all_servers()) {
+      if (link != nullptr && !link->answers() && !link->up()) give_up(link, link->check_up());
+    }
+    if (!forwarded_.empty()) watch_links();
+  });
 }
 
 void Router::give_up(const Link* link, const absl::Status& why) {
@@ -253,23 +263,6 @@ void Router::receive(const Envelope& envelope, const Reply& reply) {
     for (const int service : envelope.caller_services())
       caller.services.push_back(static_cast<v1::Service>(service));
     enter({caller, envelope.caller_address()}, *request, wrap);
-  });
-}
-
-bool Router::exists(const std::string& uri) const {
-  const Group* group = core_.groups.find(uri);
-  return core_.users.all().contains(UserId(uri)) || core_.aliases.all().contains(AliasId(uri)) ||
-         (group != nullptr && !group->is_mirror());
-}
-
-// Gives up the names of what was deleted, or was not created after all.
-void Router::tidy(std::vector<std::string> uris) {
-  core_.runtime.journal.after_durable([this, uris = std::move(uris)]() mutable {
-    Homes& homes = core_.runtime.homes;
-    std::erase_if(uris,
-                  [&](const std::string& uri) { return exists(uri) || homes.is_foreign(uri); });
-    for (const std::string& uri : uris) homes.forget(uri);
-    if (!uris.empty()) directory_.release(std::move(uris));
   });
 }
 

@@ -4,7 +4,7 @@
 #pragma once
 
 #include "control/api/gate.h"
-#include "control/cluster/directory.h"
+#include "control/cluster/claims.h"
 #include "control/cluster/event_feed.h"
 #include "control/cluster/event_polls.h"
 
@@ -21,7 +21,7 @@ class Router final : public api::Router {
          PeerTransport& transport);
 
   // Once the state is restored: makes the directory agree with it.
-  void start();
+  absl::Status start() { return claims_.start(); }
   // Answers every request that waits for another server or for events, and those still to come.
   void stop();
 
@@ -55,8 +55,7 @@ class Router final : public api::Router {
   void forward(const Link& link, v1::ForwardRequest envelope, const Message& request,
                const Reply& reply);
   void receive(const v1::ForwardRequest& envelope, const Reply& reply);
-  bool exists(const std::string& uri) const;
-  void tidy(std::vector<std::string> uris);
+  void watch_links();
   void give_up(const Link* link, const absl::Status& why);
 
   // router_events.cc
@@ -67,25 +66,30 @@ class Router final : public api::Router {
   void end_location_subscriptions(const ClientId& subscriber, const std::vector<std::string>& kept);
   bool subscribe_to_locations(const Message& request, const Reply& reply);
 
-  // router_parts.cc. Each of the last four returns false for a request that is not its kind.
+  // router_parts.cc. Each of those that give a bool returns false for a request that is not its
+  // kind.
   std::vector<Link*> all_servers() const;
   void run_parts(const std::vector<Part>& parts, const std::function<void(const Results&)>& done);
+  bool call_alias(const Message& request, const Reply& reply);
   bool run_by_item(const Message& request, const Reply& reply);
   bool run_everywhere(const Message& request, const Reply& reply);
   bool list_in_turn(const Message& request, const Reply& reply);
   bool apply_in_parts(const Message& request, const Reply& reply);
   std::vector<Part> parts_of(const v1::ApplyRequest& request) const;
+  // The other server that has a bearer of that name, as far as its offers show.
+  Link* lender_of(const v1::BearerConfiguration& bearer) const;
 
   api::Gate& gate_;
   api::Dispatcher& dispatcher_;
   Core& core_;
   Directory& directory_;
   PeerTransport& transport_;
+  Claims claims_;
   EventPolls polls_;
   std::vector<std::weak_ptr<EventFeed>> merged_feeds_;
   std::map<std::pair<const Link*, std::uint64_t>, Reply> forwarded_;
   std::uint64_t last_forward_ = 0;
-  Timer next_start_;
+  Timer link_watch_;
   bool stopped_ = false;
 };
 

@@ -31,7 +31,7 @@ std::shared_ptr<void> Router::watch(const api::Visitor& visitor, const v1::Watch
   const std::string user = actor_of(request);
   const bool is_for_all = request.user_id().empty() && !request.this_server_only() &&
                           visitor.caller->role != auth::Role::kUser;
-  if (!is_for_all && (user.empty() || exists(user))) return nullptr;
+  if (!is_for_all && (user.empty() || claims_.exists(user))) return nullptr;
   const auto feed = std::make_shared<EventFeed>(core_.runtime, request, reader);
   if (!is_for_all) {
     feed->start({{"", std::bind_front(&Router::arrive, this, visitor)}});

@@ -37,11 +37,14 @@ const std::map<std::string, Division> kDivisions{
 bool is_listed_at_home(const Message& item, const std::string& server, const Homes& homes) {
   if (item.GetDescriptor() != v1::Alert::descriptor())
     return text_at(item, "host_id").empty() && text_at(item, "owner_id").empty();
-  const std::string* home = homes.home_of(text_at(item, "user_id"));
-  return server ==
-         (home == nullptr || !homes.is_placed(text_at(item, "user_id")) ? homes.self() : *home);
+  // An alert from outside the cluster has come to the server of its group or target.
+  for (const char* field : {"user_id", "group_id", "target_user_id"}) {
+    const std::string uri = text_at(item, field);
+    if (homes.is_placed(uri))
+      return server == (homes.is_foreign(uri) ? *homes.home_of(uri) : homes.self());
+  }
+  return true;
 }
-
 // A part counts its entries from one, and the caller those of the whole.
 absl::Status renumbered(const absl::Status& status, const v1::Provisioning& part,
                         const std::vector<int>& places) {
@@ -86,12 +89,34 @@ void Router::run_parts(const std::vector<Part>& parts,
   }
 }
 
+// Only its own server knows whether the callee is an alias, and who holds it.
+bool Router::call_alias(const Message& request, const Reply& reply) {
+  const auto* start = dynamic_cast<const v1::StartCallRequest*>(&request);
+  Link* home =
+      start == nullptr ? nullptr : member_for(canonical_uri({}, start->callee_id()).value_or(""));
+  if (home == nullptr) return false;
+  const auto question = std::make_shared<v1::ListActivationsRequest>();
+  question->add_alias_ids(start->callee_id());
+  run_parts({{home, question}}, [this, start, reply](const Results& results) {
+    if (!results[0].ok()) return run_here(*start, reply);
+    const auto& holders =
+        static_cast<const v1::ListActivationsResponse&>(**results[0]).activations();
+    if (holders.empty()) return reply(not_now("nobody holds {}", start->callee_id()));
+    const auto to_holder = std::make_shared<v1::StartCallRequest>(*start);
+    to_holder->set_callee_id(holders[0].user_id());
+    run_here(*to_holder, [to_holder, reply](const Result& result) { reply(result); });
+  });
+  return true;
+}
+
 bool Router::run_by_item(const Message& request, const Reply& reply) {
   const api::Method& method = api::method_of(request);
   const auto division = kDivisions.find(method.name());
   if (division == kDivisions.end()) return false;
   const google::protobuf::Reflection& get = *request.GetReflection();
   const Field* items = request.GetDescriptor()->FindFieldByName(division->second.items);
+  if (method.name() == "ListActivations" && get.FieldSize(request, items) == 0)
+    items = request.GetDescriptor()->FindFieldByName("alias_ids");
   const int count = get.FieldSize(request, items);
   std::vector<Part> parts;
   for (int i = 0; i < count && count <= int{Affiliations::kMaxBatch}; ++i) {
@@ -149,6 +174,10 @@ bool Router::run_everywhere(const Message& request, const Reply& reply) {
     return false;
   std::vector<Part> parts;
   for (Link* server : all_servers()) {
+    if (server != nullptr && !server->answers() && !server->up()) {
+      reply(at("nothing was changed", server->check_up()));
+      return true;
+    }
     Message& part = *parts.emplace_back(Part{server, copy_of(request)}).request;
     if (const Field* lenient = part.GetDescriptor()->FindFieldByName("allow_missing");
         lenient != nullptr && server != nullptr)
@@ -212,6 +241,21 @@ bool Router::list_in_turn(const Message& request, const Reply& reply) {
   return true;
 }
 
+Link* Router::lender_of(const v1::BearerConfiguration& bearer) const {
+  const std::string& name = bearer.name().empty() ? bearer.tmgi() : bearer.name();
+  if (core_.mbms.bearers.own(name).ok()) return nullptr;
+  for (Link* server : all_servers()) {
+    for (const Statement& offer : server == nullptr
+                                      ? std::vector<Statement>()
+                                      : server->all_heard(Statement::kOfferedBearer)) {
+      if (offer.offered_bearer().owner_id() == server->id() &&
+          offer.offered_bearer().configuration().name() == name)
+        return server;
+    }
+  }
+  return nullptr;
+}
+
 // What is new goes to this server, except that an alias goes to its users'.
 std::vector<Router::Part> Router::parts_of(const v1::ApplyRequest& request) const {
   const v1::Provisioning& whole = request.provisioning();
@@ -229,8 +273,10 @@ std::vector<Router::Part> Router::parts_of(const v1::ApplyRequest& request) cons
         std::string id = text_at(entry, field->name() + "_id");
         if (field->name() == "alias" && !text_at(entry, "user_ids").empty())
           id = text_at(entry, "user_ids");
+        const auto* bearer = dynamic_cast<const v1::BearerConfiguration*>(&entry);
         if (field->name() != "device" && field->name() != "emergency_area" &&
-            member_for(canonical_uri({}, id).value_or("")) != server)
+            (bearer != nullptr ? lender_of(*bearer)
+                               : member_for(canonical_uri({}, id).value_or(""))) != server)
           continue;
         get.AddMessage(own->mutable_provisioning(), field)->CopyFrom(entry);
         part.places.push_back(i);
@@ -265,10 +311,10 @@ bool Router::apply_in_parts(const Message& request, const Reply& reply) {
   // Another server's group may name a user who is new here, so the names are claimed throughout.
   std::vector<std::string> created = created_by(*parts[0].request);
   const Reply finish = [this, created, reply](const Result& result) {
-    tidy(created);
+    claims_.settle(created);
     reply(result);
   };
-  directory_.claim(created, [=, this](const absl::Status& claimed) {
+  claims_.claim(created, [=, this](const absl::Status& claimed) {
     if (!claimed.ok()) return finish(claimed);
     run_parts(parts, [=, this](const Results& checked) {
       if (const Result outcome = merged(checked); !outcome.ok() || apply->dry_run())

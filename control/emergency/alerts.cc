@@ -255,7 +255,7 @@ void Alerts::erase(const std::string& key, const std::string& by) {
   v1::AlertCancelled& event =
       *on_.runtime.events.publish(std::move(recipients)).mutable_alert_cancelled();
   *event.mutable_alert() = entry.alert;
-  event.set_cancelled_by(by);
+  event.set_canceller_id(by);
   changed(entry, false);
 }
 
@@ -305,7 +305,7 @@ std::vector<const Alerts::Entry*> Alerts::raised_by(const UserId& user) const {
 }
 
 std::vector<GroupId> Alerts::reach_of(const Group& group) const {
-  const Group* regroup = on_.groups.find(group.configuration.regrouped_into());
+  const Group* regroup = on_.groups.find(group.configuration.regroup_id());
   return on_.groups.with_constituents(regroup == nullptr ? group : *regroup);
 }
 

@@ -24,7 +24,7 @@ GroupEmergencies::GroupEmergencies(Runtime& runtime, Groups& groups,
     if (user == nullptr) return;
     if (call.urgency() != v1::URGENCY_EMERGENCY) {
       call.clear_urgent_user_ids();
-      call.set_urgency_changed_by(*user);
+      call.set_urgency_changer_id(*user);
     }
     call.set_urgency(v1::URGENCY_EMERGENCY);
     if (!user->empty() && !contains(call.urgent_user_ids(), *user)) call.add_urgent_user_ids(*user);
@@ -71,7 +71,7 @@ const std::string* GroupEmergencies::began_by(const GroupId& group) const {
 void GroupEmergencies::follow(const Call& call) {
   if (!shares_group_state(call.view)) return;
   const Group& group = groups_[call.view.group_id()];
-  call.view.urgency() == v1::URGENCY_EMERGENCY ? begin(group, call.view.urgency_changed_by())
+  call.view.urgency() == v1::URGENCY_EMERGENCY ? begin(group, call.view.urgency_changer_id())
                                                : end(group.id);
 }
 

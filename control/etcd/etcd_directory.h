@@ -30,8 +30,8 @@ class EtcdDirectory final : public control::Directory {
   void claim(std::vector<std::string> uris, Done done) override {
     enqueue({Step::kClaim, std::move(uris), std::move(done)});
   }
-  void release(std::vector<std::string> uris) override {
-    enqueue({Step::kRelease, std::move(uris), [](const absl::Status&) {}});
+  void release(std::vector<std::string> uris, Done done) override {
+    enqueue({Step::kRelease, std::move(uris), std::move(done)});
   }
   std::vector<v1::Node> nodes() const override;
 

@@ -126,7 +126,7 @@ absl::StatusOr<v1::Member> normalized(v1::Member member) {
 
 void keep_server_fields(const v1::Group& from, v1::Group& to) {
   *to.mutable_constituent_group_ids() = from.constituent_group_ids();
-  to.set_regrouped_into(from.regrouped_into());
+  to.set_regroup_id(from.regroup_id());
   to.set_member_count(from.member_count());
   to.set_version(from.version());
   to.set_host_id(from.host_id());

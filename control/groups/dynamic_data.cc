@@ -54,7 +54,7 @@ void DynamicData::fill(const Group& group, v1::GroupTopic topic, v1::GroupData& 
     data.mutable_affiliations()->Swap(page.mutable_affiliations());
     data.set_next_affiliation_page_token(page.next_page_token());
   } else if (topic == v1::GROUP_TOPIC_REGROUP) {
-    data.set_regrouped_into(group.configuration.regrouped_into());
+    data.set_regroup_id(group.configuration.regroup_id());
     *data.mutable_constituent_group_ids() = group.configuration.constituent_group_ids();
   } else if (topic == v1::GROUP_TOPIC_CONTACTS) {
     *data.mutable_contact_uris() = group.configuration.contact_uris();
@@ -66,15 +66,15 @@ void DynamicData::fill(const Group& group, v1::GroupTopic topic, v1::GroupData& 
     if (call.group_id() != group.id.str()) continue;
     if (topic == v1::GROUP_TOPIC_CALLS) *data.add_calls() = call;
     if (topic == v1::GROUP_TOPIC_EMERGENCY && call.urgency() >= data.urgency() &&
-        (call.urgency() != v1::URGENCY_NORMAL || !call.urgency_changed_by().empty())) {
+        (call.urgency() != v1::URGENCY_NORMAL || !call.urgency_changer_id().empty())) {
       data.set_urgency(call.urgency());
-      data.set_urgency_changed_by(call.urgency_changed_by());
+      data.set_urgency_changer_id(call.urgency_changer_id());
     }
   }
   if (const std::string* user =
           topic == v1::GROUP_TOPIC_EMERGENCY ? emergencies_.began_by(group.id) : nullptr) {
     data.set_urgency(v1::URGENCY_EMERGENCY);
-    data.set_urgency_changed_by(*user);
+    data.set_urgency_changer_id(*user);
   }
 }
 

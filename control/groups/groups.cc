@@ -98,7 +98,7 @@ absl::StatusOr<v1::ListGroupsResponse> Groups::list(const v1::ListGroupsRequest&
   std::map<GroupId, bool> own;
   for (const GroupId& id : of_member(user)) {
     own.emplace(id, true);
-    const std::string& regroup = groups_.at(id).configuration.regrouped_into();
+    const std::string& regroup = groups_.at(id).configuration.regroup_id();
     if (!regroup.empty()) own.emplace(GroupId(regroup), true);
   }
   return paginate<v1::ListGroupsResponse>(request, own, add);
@@ -121,7 +121,7 @@ absl::Status Groups::remove(const v1::DeleteGroupRequest& request) {
   TRY(found);
   const Group& group = **found;
   if (group.is_regroup()) return not_now("{} was made by regrouping: tear it down", group.id);
-  if (const std::string& regroup = group.configuration.regrouped_into(); !regroup.empty()) {
+  if (const std::string& regroup = group.configuration.regroup_id(); !regroup.empty()) {
     return not_now("{} is a part of {}: tear that down first", group.id, regroup);
   }
   for (const auto& [id, other] : groups_) {

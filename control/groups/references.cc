@@ -52,7 +52,7 @@ absl::Status check_references(const v1::Group& group, const FindGroup& find) {
   // 10.2.4.1: a temporary group and its constituents have the same services.
   const v1::Group* before = find(group.group_id());
   if (before != nullptr &&
-      (!before->regrouped_into().empty() || !before->constituent_group_ids().empty())) {
+      (!before->regroup_id().empty() || !before->constituent_group_ids().empty())) {
     for (const v1::Service service : {v1::SERVICE_MCPTT, v1::SERVICE_MCVIDEO, v1::SERVICE_MCDATA}) {
       if (offers(group, service) == offers(*before, service)) continue;
       return not_now("the services of {} cannot change until its regroup is torn down",

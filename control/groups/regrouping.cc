@@ -60,7 +60,7 @@ absl::StatusOr<v1::Group> Regrouping::regroup(const v1::RegroupRequest& request)
     return already_exists("{} names a group already", id);
   }
   for (const Group* constituent : constituents) {
-    const std::string& regroup = constituent->configuration.regrouped_into();
+    const std::string& regroup = constituent->configuration.regroup_id();
     if (!regroup.empty()) return not_now("{} is a part of {} already", constituent->id, regroup);
   }
 
@@ -139,7 +139,7 @@ absl::StatusOr<std::vector<const Group*>> Regrouping::constituents_of(
 
 void Regrouping::set_regroup(const Group& constituent, const std::string& regroup) {
   v1::Group configuration = constituent.configuration;
-  configuration.set_regrouped_into(regroup);
+  configuration.set_regroup_id(regroup);
   groups_.put(std::move(configuration));
 }
 

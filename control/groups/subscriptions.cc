@@ -213,7 +213,7 @@ void Subscriptions::follow_members(const Group& group, const std::vector<UserId>
     for (const UserId& user : removed) event->add_removed_user_ids(user.str());
   }
   if (removed.empty()) return;
-  for (const std::string& id : {group.id.str(), group.configuration.regrouped_into()}) {
+  for (const std::string& id : {group.id.str(), group.configuration.regroup_id()}) {
     if (id.empty()) continue;
     review(groups_[id]);
     for (const UserId& user : removed) {

@@ -89,6 +89,12 @@ absl::Status Locations::report(const v1::ReportLocationRequest& request) {
   return absl::OkStatus();
 }
 
+void Locations::store_now(const UserId& user) const {
+  for (const ClientId& client : located_clients_of(user)) {
+    if (unstored_.contains(client)) runtime_.journal.put(location_key(client), reports_.at(client));
+  }
+}
+
 const v1::Location* Locations::find(const ClientId& client) const {
   const auto found = reports_.find(client);
   return found == reports_.end() ? nullptr : &found->second.location();

@@ -28,6 +28,9 @@ class Locations {
   absl::Status restore();
 
   absl::Status report(const v1::ReportLocationRequest& request);
+  // For a change that rests on where the user is, and must not be judged by an older position after
+  // a restart.
+  void store_now(const UserId& user) const;
 
   // Nothing for a client that has not reported.
   const v1::Location* find(const ClientId& client) const;

@@ -131,7 +131,7 @@ absl::StatusOr<std::set<UserId>> LocationSharing::targets(
 
 bool LocationSharing::may_see(const UserId& asker, const UserId& target) const {
   if (asker == target) return true;
-  return users_.asker(asker.str()).ok() && clients_.has_right(asker, &v1::Rights::locate) &&
+  return users_.asker(asker.str()).ok() && clients_.asker_has_right(asker, &v1::Rights::locate) &&
          std::ranges::any_of(groups_.of_member(target), [&](const GroupId& id) {
            return groups_[id].members.contains(asker) ||
                   contains(groups_[id].configuration.administrator_ids(), asker.str());

@@ -14,7 +14,7 @@ MulticastKeys::MulticastKeys(Runtime& runtime, Groups& groups, Keys& keys, Beare
   // The server cannot keep anyone from hearing a bearer. Only new keys can.
   groups.members_changed.connect([this](const Group& group, const std::vector<UserId>& /*changed*/,
                                         const std::vector<UserId>& users) {
-    for (const std::string& id : {group.id.str(), group.configuration.regrouped_into()}) {
+    for (const std::string& id : {group.id.str(), group.configuration.regroup_id()}) {
       if (id.empty() || users.empty() || group.is_mirror()) continue;
       v1::RekeyNeeded& event = *runtime_.events.publish().mutable_rekey_needed();
       event.set_group_id(id);

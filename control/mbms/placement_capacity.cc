@@ -5,9 +5,9 @@ namespace tocsin::control {
 namespace {
 
 void add_counts(const engine::SubchannelMeter& meter, v1::Bearer& view) {
-  view.set_packets(view.packets() + meter.packets.value());
-  view.set_bytes(view.bytes() + meter.bytes.value());
-  view.set_policed_packets(view.policed_packets() + meter.policed_packets.value());
+  view.set_packet_count(view.packet_count() + meter.packets.value());
+  view.set_byte_count(view.byte_count() + meter.bytes.value());
+  view.set_policed_packet_count(view.policed_packet_count() + meter.policed_packets.value());
   view.set_copies_saved(
       view.copies_saved() +
       static_cast<std::int64_t>(meter.listener_packets.value() - meter.packets.value()));

@@ -83,7 +83,7 @@ void add_state(const v1::Overview& overview, Families& out) {
   out.gauge("process_start_time_seconds", "When the process began to serve.",
             status.start_time().seconds());
   out.gauge("tocsin_workers", "Media threads.", status.workers());
-  out.gauge("tocsin_link_up", "Zero while the DPDK port has no link.", !status.link_down());
+  out.gauge("tocsin_port_up", "Zero while the DPDK port has no link.", status.port_up());
   out.gauge("tocsin_store_up", "Whether the store takes writes.", status.store_failure().empty());
   out.gauge("tocsin_users", "Users.", status.user_count());
   out.gauge("tocsin_groups", "Groups, with those of peers that users here belong to.",
@@ -93,12 +93,14 @@ void add_state(const v1::Overview& overview, Families& out) {
   out.gauge("tocsin_calls", "Calls.", status.call_count());
   out.gauge("tocsin_talking_calls", "Calls in which someone has the floor.",
             overview.talking_call_count());
+  out.gauge("tocsin_emergency_groups", "Groups in their emergency state.",
+            status.emergency_group_count());
   out.gauge("tocsin_emergency_alerts", "Emergency alerts that stand.", status.alert_count());
   for (const auto& [queue, depth] : status.queue_depths())
     out.gauge("tocsin_queue_depth", "What waits in a queue of the control plane.", depth,
               {{"queue", queue}});
   for (const v1::BmscStatus& bmsc : status.bmscs())
-    out.gauge("tocsin_bmsc_up", "Whether a BM-SC is connected.", bmsc.connected(),
+    out.gauge("tocsin_bmsc_up", "Whether a BM-SC is connected.", bmsc.up(),
               {{"bmsc", bmsc.name()}});
   for (const v1::PeerStatus& peer : status.peers()) {
     out.gauge("tocsin_peer_up", "Whether the link to a peer is up.", peer.up(),
@@ -122,7 +124,7 @@ void add_bearers(const v1::Overview& overview, Families& out) {
     out.gauge("tocsin_bearer_listeners", "Clients of this server that report hearing it.",
               bearer.listener_count(), name);
     out.counter("tocsin_bearer_sent_bytes_total",
-                "Media that was sent on it, with IP and UDP headers.", bearer.bytes(), name);
+                "Media that was sent on it, with IP and UDP headers.", bearer.byte_count(), name);
   }
 }
 

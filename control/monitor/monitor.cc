@@ -158,7 +158,7 @@ class HttpMonitor final : public Monitor {
     const absl::StatusOr<v1::Overview> now = figures(0);
     if (!now.ok() && (readiness || !absl::IsUnavailable(now.status())))
       return say(response, 503, control::message_of(now.status()));
-    if (readiness && now->status().link_down()) return say(response, 503, "the link is down");
+    if (readiness && !now->status().port_up()) return say(response, 503, "the DPDK port is down");
     say(response, 200, "ok");
   }
 

@@ -121,11 +121,12 @@ function draw(overview) {
     status.server_id, status.media_addresses.join(" and "),
     `${status.driver} driver, ${status.workers} worker${status.workers === 1 ? "" : "s"}`, status.version,
   ].filter(Boolean).join(" · ");
-  complain(status.link_down ? "The link is down."
+  complain(!status.port_up ? "The DPDK port is down."
     : status.store_failure && `The store takes no writes: ${status.store_failure}`);
   find("#totals").replaceChildren(...Object.entries({
     Calls: status.call_count, Talking: overview.talking_call_count, Sessions: status.session_count,
     Groups: status.group_count, Bearers: status.bearer_count, Alerts: status.alert_count,
+    "In emergency": status.emergency_group_count,
   }).map(([name, value]) => make("div", [make("dt", name), make("dd", figure(value))])));
 
   find("#alerts").hidden = status.alert_count === 0;
@@ -134,7 +135,7 @@ function draw(overview) {
   fill("bearers", status.bearer_count, overview.bearers.map(bearerRow));
   const links = [
     ...status.peers.map((peer) => linkRow(peer.server_id, peer.partner ? "partner" : "peer", peer.up, peer.failure)),
-    ...status.bmscs.map((bmsc) => linkRow(bmsc.name, "BM-SC", bmsc.connected)),
+    ...status.bmscs.map((bmsc) => linkRow(bmsc.name, "BM-SC", bmsc.up)),
   ];
   fill("peers", links.length, links);
 

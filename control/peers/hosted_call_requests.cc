@@ -48,8 +48,8 @@ absl::Status HostedCalls::start_for(Link& link, const v1::Call& asked) {
     return denied("{} is not a user of {}", initiator, link.id());
   if (!on_.hosted.audience_of(*group).contains(&link))
     return denied("{} has no part in {}", link.id(), group->id);
-  if (!group->configuration.regrouped_into().empty())
-    return not_now("{} is now a part of {}", group->id, group->configuration.regrouped_into());
+  if (!group->configuration.regroup_id().empty())
+    return not_now("{} is now a part of {}", group->id, group->configuration.regroup_id());
   if (service == v1::SERVICE_MCDATA || !v1::Urgency_IsValid(asked.urgency()) ||
       !v1::CallType_IsValid(asked.type()))
     return invalid("the call's service, type or urgency is not one that a call can have");

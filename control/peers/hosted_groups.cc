@@ -34,6 +34,10 @@ HostedGroups::HostedGroups(Runtime& runtime, Groups& groups, Links& links)
     hosted_.erase(found);
   });
   links.added.connect([this](Link& /*link*/) { start(); });
+  runtime.homes.placed_elsewhere.connect([this](const std::string& uri) {
+    for (const GroupId& id : std::set(groups_.of_member(UserId(uri))))
+      follow_members(groups_[id], {UserId(uri)}, {});
+  });
   runtime.homes.forgotten.connect([&groups](const std::string& uri) {
     for (const GroupId& id : std::set(groups.of_member(UserId(uri)))) {
       if (!groups[id].is_mirror()) groups.change_members(id, {}, {UserId(uri)});
@@ -65,6 +69,15 @@ HostedGroups::Audience HostedGroups::audience_of(const Group& group) const {
           (!link.peer().partner || server == constituent.configuration.host_id()))
         audience.insert(&link);
     }
+  }
+  return audience;
+}
+
+HostedGroups::Audience HostedGroups::regrouped_audience_of(const Group& group) const {
+  Audience audience;
+  for (auto& [server, link] : links_.all()) {
+    if (!group.is_mirror() && !group.configuration.regroup_id().empty() && !link.peer().partner)
+      audience.insert(&link);
   }
   return audience;
 }
@@ -107,6 +120,7 @@ void HostedGroups::refresh(const GroupId& id) {
   const Audience audience = audience_of(group);
   Hosted& hosted = hosted_[id];
   Audience told = audience;
+  told.merge(regrouped_audience_of(group));
   for (const auto& [link, count] : hosted.pins) told.insert(link);
   // A user's rights are checked on its own server.
   for (const auto* names :
@@ -116,7 +130,7 @@ void HostedGroups::refresh(const GroupId& id) {
         told.insert(home);
     }
   }
-  const Group* regroup = groups_.find(group.configuration.regrouped_into());
+  const Group* regroup = groups_.find(group.configuration.regroup_id());
   if (Link* host = regroup == nullptr ? nullptr : links_.find(regroup->configuration.host_id()))
     told.insert(host);
 
@@ -130,7 +144,7 @@ void HostedGroups::refresh(const GroupId& id) {
     tell_members(group, *link, false);
     link->withdraw(statement_key(Statement::kGroup, id));
   }
-  const bool changed = std::exchange(hosted.audience, audience) != audience;
+  const bool changed = std::exchange(hosted.audience, audience) != audience || before != told;
   if (told.empty()) hosted_.erase(id);
   if (!changed) return;
   if (regroup != nullptr) refresh(regroup->id);

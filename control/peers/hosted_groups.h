@@ -17,6 +17,9 @@ class HostedGroups {
 
   // The peers whose users the group's calls and alerts concern.
   Audience audience_of(const Group& group) const;
+  // While the group is a part of a regroup: all servers of this system, since any may have members
+  // of another part.
+  Audience regrouped_audience_of(const Group& group) const;
   // While it is pinned, the peer is told of the group though it has no part in it.
   void pin(const GroupId& group, Link& link);
   void unpin(const GroupId& group, Link& link);

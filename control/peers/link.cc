@@ -1,5 +1,6 @@
 #include "control/peers/link.h"
 
+#include <openssl/sha.h>
 #include <spdlog/spdlog.h>
 
 #include <random>
@@ -14,6 +15,20 @@ std::uint64_t random_run() {
   return std::uint64_t{random()} << 31 | random() | 1;
 }
 
+// It may be the peer's own text.
+std::string printable(const absl::Status& status) {
+  const std::string text = message_of(status);
+  return check_text({}, text, 300).ok() ? text : excerpt(text);
+}
+
+std::string key_check_of(const std::optional<v1::SrtcpKey>& key) {
+  if (!key) return {};
+  const std::string secret = key->master_key() + key->master_salt();
+  std::array<std::uint8_t, SHA256_DIGEST_LENGTH> digest{};
+  SHA256(as_bytes(secret).data(), secret.size(), digest.data());
+  return {digest.begin(), digest.begin() + 4};
+}
+
 }  // namespace
 
 Link::Link(Runtime& runtime, const PeeringOptions& self, PeerOptions peer, SessionId session,
@@ -21,6 +36,7 @@ Link::Link(Runtime& runtime, const PeeringOptions& self, PeerOptions peer, Sessi
     : runtime_(runtime),
       self_(self),
       peer_(std::move(peer)),
+      key_check_(key_check_of(peer_.key)),
       session_(session),
       transport_(transport),
       listener_(listener),
@@ -144,6 +160,8 @@ void Link::send() {
   v1::SyncRequest request = outbound_.next_batch();
   request.set_server_id(self_.server_id);
   request.set_epoch(self_.epoch);
+  request.set_floor_port(peer_.floor.port);
+  request.set_key_check(key_check_);
   request.set_hears_media(is_recent(media_heard_));
   request.set_lends_bearers(self_.roles.bearer);
   // A short deadline gives one lost message a second chance. A long batch needs time to be taken.
@@ -157,6 +175,10 @@ void Link::send() {
 
 void Link::answered(const absl::Status& status, const v1::SyncResponse& response) {
   in_flight_ = false;
+  // A server that is not there yet is no news, but one that refuses is.
+  if (!up_ && !status.ok() && status.code() != last_error_.code() &&
+      !absl::IsDeadlineExceeded(status))
+    spdlog::warn("{}: {}", id(), printable(status));
   last_error_ = status;
   if (peer_.in_cluster && absl::IsAborted(status)) listener_.disowned(status);
   if (!status.ok()) return;
@@ -182,8 +204,8 @@ void Link::run_told() {
 
 std::string Link::failure() const {
   if (!is_recent(answered_))
-    return last_error_.ok() ? "it does not answer"
-                            : "it does not answer: " + excerpt(message_of(last_error_));
+    return last_error_.ok() || absl::IsDeadlineExceeded(last_error_) ? "it does not answer"
+                                                                     : printable(last_error_);
   if (!is_recent(asked_) || !inbound_.has_whole_table())
     return "it does not reach this server's API";
   if (!is_recent(media_heard_))

@@ -48,6 +48,7 @@ class Link {
   // Its API does, whatever becomes of media.
   bool answers() const { return is_recent(answered_); }
   absl::Status check_up() const;
+  const std::string& key_check() const { return key_check_; }
   bool lends_bearers() const { return up_ && peer_.bearers && lends_bearers_; }
   // Whether the peer may speak for this user or group.
   bool owns(const std::string& uri) const;
@@ -95,6 +96,7 @@ class Link {
   Runtime& runtime_;
   const PeeringOptions& self_;
   PeerOptions peer_;
+  std::string key_check_;
   SessionId session_;
   PeerTransport& transport_;
   Listener& listener_;

@@ -4,8 +4,13 @@
 
 namespace tocsin::control {
 
-Links::Links(Runtime& runtime, const PeeringOptions& options, PeerTransport& transport, Keys& keys)
-    : runtime_(runtime), options_(options), transport_(transport), keys_(keys) {
+Links::Links(Runtime& runtime, const PeeringOptions& options, std::uint16_t floor_port,
+             PeerTransport& transport, Keys& keys)
+    : runtime_(runtime),
+      options_(options),
+      floor_port_(floor_port),
+      transport_(transport),
+      keys_(keys) {
   for (const PeerOptions& peer : options.peers) insert(peer);
   runtime.engine.on<engine::SessionHeard>([this](const engine::SessionHeard& event) {
     if (!is_visitor(event.session)) return;
@@ -56,6 +61,11 @@ absl::StatusOr<v1::SyncResponse> Links::sync(const v1::SyncRequest& request) {
     return not_found("{} is not one of this server's peers", excerpt(request.server_id()));
   if (request.epoch() < link->peer().epoch)
     return outdated("{} says that another process has taken {}", options_.server_id, link->id());
+  if (request.floor_port() != floor_port_)
+    return not_now("the floor port of {} is {}, not {}", options_.server_id, floor_port_,
+                   request.floor_port());
+  if (request.key_check() != link->key_check())
+    return not_now("the two ends do not have the same key_file");
   TRY(check_count("statements", request.statements_size(), Outbound::kMaxBatch));
   return link->sync(request);
 }
@@ -94,10 +104,20 @@ absl::Status Links::heard(Link& link, const Statement& statement, bool stands) {
                             ? absl::UnimplementedError("this server does not know that statement")
                             : found->second(link, statement, stands);
   if (statement.request_id() == 0) return status;
-  Statement answer;
-  answer.mutable_answer()->set_request_id(statement.request_id());
-  *answer.mutable_answer()->mutable_outcome() = outcome_of(status);
-  when_told([&link, answer] { link.say(answer); });
+  // A call goes on without the store, but what is ended must not come back.
+  const bool must_last =
+      statement.has_end_call() || statement.has_cancel_alert() || statement.has_set_call_urgency();
+  runtime_.journal.when_stored(
+      [this, &link, status, must_last, id = statement.request_id()](const absl::Status& stored) {
+        Statement answer;
+        answer.mutable_answer()->set_request_id(id);
+        *answer.mutable_answer()->mutable_outcome() =
+            outcome_of(status.ok() && must_last && !stored.ok()
+                           ? unavailable("the change has taken effect, but {} cannot store it: {}",
+                                         options_.server_id, message_of(stored))
+                           : status);
+        when_told([&link, answer] { link.say(answer); });
+      });
   return absl::OkStatus();
 }
 

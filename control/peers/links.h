@@ -11,7 +11,8 @@ class Links final : private Link::Listener {
   using Message = google::protobuf::Message;
   using Handler = std::function<absl::Status(Link&, const Statement&, bool stands)>;
 
-  Links(Runtime& runtime, const PeeringOptions& options, PeerTransport& transport, Keys& keys);
+  Links(Runtime& runtime, const PeeringOptions& options, std::uint16_t floor_port,
+        PeerTransport& transport, Keys& keys);
 
   absl::Status restore();
   void start();
@@ -57,6 +58,7 @@ class Links final : private Link::Listener {
 
   Runtime& runtime_;
   const PeeringOptions& options_;
+  std::uint16_t floor_port_;
   PeerTransport& transport_;
   Keys& keys_;
   std::map<std::string, Link> links_;

@@ -97,7 +97,7 @@ absl::Status MirrorGroups::put(Link& host, const v1::Group& told) {
   });
   const auto before = mirror.constituent_group_ids();
   TRY(choose_constituents(host, told, mirror));
-  if (mirror.constituent_group_ids_size() != 0 && !mirror.regrouped_into().empty())
+  if (mirror.constituent_group_ids_size() != 0 && !mirror.regroup_id().empty())
     return invalid("{} is both a regroup and a part of one", id);
 
   const Group& group = groups_.put(std::move(mirror));
@@ -132,8 +132,8 @@ absl::Status MirrorGroups::choose_constituents(const Link& host, const v1::Group
       const Link* its_host = links_.find(constituent->configuration.host_id());
       const Statement* word =
           its_host == nullptr ? nullptr : its_host->heard(Statement::kGroup, id);
-      const std::string& now = constituent->configuration.regrouped_into();
-      if (word == nullptr || word->group().regrouped_into() != told.group_id() ||
+      const std::string& now = constituent->configuration.regroup_id();
+      if (word == nullptr || word->group().regroup_id() != told.group_id() ||
           (!now.empty() && now != told.group_id()))
         continue;
     }
@@ -144,7 +144,7 @@ absl::Status MirrorGroups::choose_constituents(const Link& host, const v1::Group
 
 void MirrorGroups::erase(const Group& mirror) {
   const GroupId id = mirror.id;
-  if (const Group* regroup = groups_.find(mirror.configuration.regrouped_into()))
+  if (const Group* regroup = groups_.find(mirror.configuration.regroup_id()))
     regrouping_.dissolve(*regroup);
   mirror.is_regroup() ? regrouping_.dissolve(mirror)
                       : groups_.erase(id, "its host no longer shares it");
@@ -187,9 +187,9 @@ absl::Status MirrorGroups::check_regroup(const Link& asker, const Group& constit
     return denied("{} may not regroup {}", asker.id(), constituent.id);
   if (configuration.temporary()) return not_now("{} is a temporary group", constituent.id);
   if (configuration.disabled()) return not_now("group {} is disabled", constituent.id);
-  if (configuration.regrouped_into().empty() || configuration.regrouped_into() == regroup)
+  if (configuration.regroup_id().empty() || configuration.regroup_id() == regroup)
     return absl::OkStatus();
-  return not_now("{} is a part of {} already", constituent.id, configuration.regrouped_into());
+  return not_now("{} is a part of {} already", constituent.id, configuration.regroup_id());
 }
 
 // 10.2.4.2 step 3, for one constituent after another.

@@ -5,7 +5,8 @@
 namespace tocsin::control {
 
 Peers::Peers(Core& core, PeerTransport& transport)
-    : links(core.runtime, core.options.peering, transport, core.keys),
+    : links(core.runtime, core.options.peering, core.options.local.floor_port, transport,
+            core.keys),
       hosted_groups(core.runtime, core.groups, links),
       mirror_groups(core.runtime, core.users, core.groups, core.regrouping, links, hosted_groups),
       guests(core.users, core.groups, core.affiliations, links),

@@ -109,27 +109,36 @@ void SharedMessages::share_alerts() {
   links_.on(Statement::kAlert, [this](Link& link, const Statement& statement, bool stands) {
     return hear_alert(link, statement.alert(), stands);
   });
-  alerts_.acknowledged.connect([this](const Alerts::Entry& entry, const UserId& user) {
+  const auto pass_back = [this](const Alerts::Entry& entry, const UserId& user) {
     Statement statement;
     statement.mutable_acknowledge_alert()->set_user_id(user.str());
     statement.mutable_acknowledge_alert()->set_alerting_user_id(entry.alert.user_id());
     statement.mutable_acknowledge_alert()->set_group_id(entry.alert.group_id());
     if (Link* source = links_.find(entry.source)) source->say(std::move(statement));
+  };
+  alerts_.acknowledged.connect(pass_back);
+  // Those that were made meanwhile have not crossed.
+  links_.changed.connect([this, pass_back](const Link& link) {
+    for (const auto& [key, entry] : alerts_.all()) {
+      if (!link.up() || entry.source != link.id()) continue;
+      for (const UserId& user : entry.acknowledged_by) pass_back(entry, user);
+    }
   });
-  links_.on(Statement::kAcknowledgeAlert,
-            [this](Link& link, const Statement& statement, bool /*stands*/) {
-              const v1::AcknowledgeAlertRequest& request = statement.acknowledge_alert();
-              TRY_VALUE(user, UserId::parse("user_id", request.user_id()));
-              if (const Group* group = groups_.find(request.group_id())) {
-                TRY(check_speaker(link, *group, user.str()));
-              } else if (!link.owns(user.str())) {
-                return denied("{} is not a user of {}", user, link.id());
-              }
-              return alerts_.note_acknowledgement(
-                  Alerts::key_of(request.alerting_user_id(),
-                                 request.group_id().empty() ? user.str() : request.group_id()),
-                  user);
-            });
+  links_.on(Statement::kAcknowledgeAlert, [this](Link& link, const Statement& statement,
+                                                 bool /*stands*/) {
+    const v1::AcknowledgeAlertRequest& request = statement.acknowledge_alert();
+    TRY_VALUE(user, UserId::parse("user_id", request.user_id()));
+    if (const Group* group = groups_.find(request.group_id())) {
+      if (!(link.owns(user.str()) && hosted_.regrouped_audience_of(*group).contains(&link)))
+        TRY(check_speaker(link, *group, user.str()));
+    } else if (!link.owns(user.str())) {
+      return denied("{} is not a user of {}", user, link.id());
+    }
+    return alerts_.note_acknowledgement(
+        Alerts::key_of(request.alerting_user_id(),
+                       request.group_id().empty() ? user.str() : request.group_id()),
+        user);
+  });
   links_.refer<v1::CancelAlertRequest>(std::bind_front(&SharedMessages::refer_cancel, this));
   links_.on(Statement::kCancelAlert,
             [this](Link& link, const Statement& statement, bool /*stands*/) {
@@ -139,8 +148,11 @@ void SharedMessages::share_alerts() {
 
 void SharedMessages::tell_alert(const Alerts::Entry& entry, bool stands) {
   std::set<Link*> links;
-  if (const Group* group = stands ? groups_.find(entry.alert.group_id()) : nullptr)
+  if (const Group* group = stands ? groups_.find(entry.alert.group_id()) : nullptr) {
     links = onward(*group, entry.source);
+    links.merge(hosted_.regrouped_audience_of(*group));
+    links.erase(links_.find(entry.source));
+  }
   if (Link* home = stands ? links_.home_of(entry.alert.target_user_id()) : nullptr;
       home != nullptr && entry.alert.group_id().empty())
     links.insert(home);

@@ -67,7 +67,6 @@ absl::Status Clients::check_service(const ClientId& client, v1::Service service)
 }
 
 bool Clients::has_right(const UserId& user, bool (v1::Rights::*right)() const) const {
-  if (runtime_.homes.is_placed_elsewhere(user.str())) return true;  // see Users::asker
   const auto grants = [&](const std::string& name) {
     return (profile_of({user, name}).rights().*right)();
   };
@@ -75,6 +74,10 @@ bool Clients::has_right(const UserId& user, bool (v1::Rights::*right)() const) c
   if (found == selections_.end()) return grants({});
   return std::ranges::any_of(found->second,
                              [&](const auto& selection) { return grants(selection.first); });
+}
+
+bool Clients::asker_has_right(const UserId& user, bool (v1::Rights::*right)() const) const {
+  return runtime_.homes.is_placed_elsewhere(user.str()) || has_right(user, right);
 }
 
 // An empty one for a client that has not logged on.

@@ -24,6 +24,9 @@ class Clients {
   absl::Status check_service(const ClientId& client, v1::Service service) const;
   // Whether a profile that one of the user's clients runs on grants it.
   bool has_right(const UserId& user, bool (v1::Rights::*right)() const) const;
+  // For the requests that a cluster's Router divides: it checks the right on the asker's own
+  // server.
+  bool asker_has_right(const UserId& user, bool (v1::Rights::*right)() const) const;
 
   // What one of the user's clients is allowed may have changed.
   Signal<const UserId&> rights_changed;

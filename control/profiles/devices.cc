@@ -93,8 +93,11 @@ absl::StatusOr<v1::ListDevicesResponse> Devices::list(const v1::ListDevicesReque
 }
 
 absl::Status Devices::remove(const v1::DeleteDeviceRequest& request) {
-  if (devices_.erase(request.device_id()) != 0)
-    runtime_.journal.erase("device/" + request.device_id());
+  if (devices_.erase(request.device_id()) == 0)
+    return request.allow_missing()
+               ? absl::OkStatus()
+               : not_found("there is no device {}", excerpt(request.device_id()));
+  runtime_.journal.erase("device/" + request.device_id());
   return absl::OkStatus();
 }
 

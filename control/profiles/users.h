@@ -40,7 +40,7 @@ class Users {
   // Or of one that belongs to a peer.
   absl::StatusOr<UserId> known_anywhere(std::string_view text,
                                         std::string_view field = "user_id") const;
-  // As `client`, or that of another server of the cluster, which has checked its rights.
+  // As `client`, or that of another server of the cluster.
   absl::StatusOr<ClientId> asker(std::string_view user, std::string_view name = {}) const;
   // For what is stored, whose user may be that of a server which is no longer a peer.
   UserId recorded(const std::string& text) const { return known(text).value_or(UserId(text)); }

@@ -2,6 +2,8 @@
 
 #include <fnmatch.h>
 
+#include <utility>
+
 namespace tocsin::control {
 
 std::uint32_t stable_hash(std::string_view text) {
@@ -16,13 +18,14 @@ void Homes::add_server(const std::string& server, const std::vector<std::string>
 }
 
 void Homes::place(const std::string& uri, const std::string& server) {
-  directory_[uri] = server == self_ ? nullptr : &*servers_.insert(server).first;
+  const std::string* home = server == self_ ? nullptr : &*servers_.insert(server).first;
+  if (std::exchange(directory_[uri], home) != home && home != nullptr) placed_elsewhere(uri);
 }
 
 void Homes::forget(const std::string& uri) {
   const auto found = directory_.find(uri);
   if (found == directory_.end()) return;
-  if (found->second != nullptr) forgotten(uri);
+  (found->second == nullptr ? unplaced : forgotten)(uri);
   directory_.erase(uri);
 }
 

@@ -58,6 +58,9 @@ class Homes {
   std::set<Endpoint> peer_addresses;
   // Another server has deleted it.
   Signal<const std::string&> forgotten;
+  Signal<const std::string&> placed_elsewhere;
+  // The directory no longer says that it is this server's.
+  Signal<const std::string&> unplaced;
 
  private:
   std::string self_;

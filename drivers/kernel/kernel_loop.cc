@@ -26,12 +26,15 @@ bool KernelLoop::work() {
   }
   std::copy_n(floor_.begin(), floor.count, packets_.begin() + media.count);
   step(std::span(packets_).first(media.count + floor.count), media, false);
-return !floor.drained || !media.drained;
+  return !floor.drained || !media.drained;
 }
 
-void KernelLoop::step(std::span<const engine::Packet> packets, const Transport::Received& media, bool shed) {
+void KernelLoop::step(std::span<const engine::Packet> packets, const Transport::Received& media,
+                      bool shed) {
   const Time time = now();
-  const engine::Load load = shed ? engine::Load::kOverloaded : media.drained ? engine::Load::kBearable : sockets_.media_load();
+  const engine::Load load = shed            ? engine::Load::kOverloaded
+                            : media.drained ? engine::Load::kBearable
+                                            : sockets_.media_load();
   if (load == engine::Load::kOverloaded) overloaded_until_ = time + kOverloadMemory;
   worker_.step(time, packets, load);
 }

@@ -17,7 +17,7 @@ class KernelLoop final : public Loop {
   // urgent shed. A socket's buffer holds fewer bursts than this.
   static constexpr Duration kOverloadMemory = std::chrono::seconds(1);
   static constexpr int kMaxShedBursts = 1024;
-KernelLoop(const WorkerContext& context, const Sockets& sockets,
+  KernelLoop(const WorkerContext& context, const Sockets& sockets,
              std::unique_ptr<Transport> transport);
 
   bool work() override;
@@ -25,7 +25,7 @@ KernelLoop(const WorkerContext& context, const Sockets& sockets,
 
  private:
   void step(std::span<const engine::Packet> packets, const Transport::Received& media, bool shed);
-WorkerContext context_;
+  WorkerContext context_;
   const Sockets& sockets_;
   std::unique_ptr<Transport> transport_;
   SendBatch output_;

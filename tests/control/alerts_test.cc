@@ -101,7 +101,7 @@ TEST_F(Alerts, Clause_10_10_1_2_1_MakesTheSendersCallAnEmergencyThatPreemptsAndO
             v1::URGENCY_EMERGENCY);
   EXPECT_EQ(bob.heard(), Heard{"Revoke 4"});
   EXPECT_EQ(
-      world.events("group_data_changed").at(0).group_data_changed().data().urgency_changed_by(),
+      world.events("group_data_changed").at(0).group_data_changed().data().urgency_changer_id(),
       uri("ann"));
   EXPECT_EQ(recipients_of(world.events("group_emergency_changed").at(0)), "ann bob chief");
 
@@ -130,7 +130,7 @@ TEST_F(Alerts, Clause_10_10_1_2_2_TheSenderOrADispatcherCancelsAndTheGroupsState
 
   world.must("RaiseAlert", "user_id: @ann");
   world.must("CancelAlert", "user_id: @chief alerting_user_id: @ann cancel_group_emergency: true");
-  EXPECT_EQ(world.events("alert_cancelled").at(0).alert_cancelled().cancelled_by(), uri("chief"));
+  EXPECT_EQ(world.events("alert_cancelled").at(0).alert_cancelled().canceller_id(), uri("chief"));
   EXPECT_EQ(std::pair(count(), state()), std::pair(0, v1::URGENCY_NORMAL));
   EXPECT_EQ(world.call("GetCall", "call_id: 1").as<v1::Call>().urgency(), v1::URGENCY_NORMAL);
 }

@@ -175,8 +175,14 @@ TEST_F(Aliases, Clause_10_13_8_ActivatesOnEnteringTheAreaAndTakesOverOnlyIfSoCon
   EXPECT_EQ(holders(), "ann");
   act("DeactivateAliases", "ann");
   move("ann", 0.6);
+  world.must("ReportLocation", "user_id: @ann location {}");
+  move("ann", 0.7);
   EXPECT_EQ(holders(), "") << "it was given up";
-  activate("ann");
+  move("ann", 2);
+  world.advance(2min);
+  move("ann", 0.5);
+  ASSERT_TRUE(world.restart().ok());
+  EXPECT_EQ(holders(), "ann");
   update("user_ids: [@ann, @chief] automatic_take_over: true " + place);
   move("chief", 0.5);
   EXPECT_EQ(holders(), "chief");

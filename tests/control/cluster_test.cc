@@ -129,6 +129,96 @@ TEST_F(Cluster, AUsersRightsAreCheckedOnItsOwnServer) {
   EXPECT_THAT(b().audit, testing::Contains(HasSubstr("UpdateMembers")));
 }
 
+TEST_F(Cluster, AUserHasNoHoldOnAnotherServersSessionsOrCalls) {
+  create_group("other-h", {"ann-h", "amy-h"});
+  const std::uint64_t session = phone("ann-h", "other-h").session.session_id();
+  phone("amy-h", "other-h");
+  const std::uint64_t call = h().start_call("ann-h", "group_id: @other-h").call_id();
+  for (World* server : {&h(), &p(), &b()}) {
+    for (const char* method : {"GetSession", "ModifySession", "AnswerSession", "OfferSession",
+                               "SetSessionKey", "ReleaseSession"})
+      EXPECT_REFUSED(server->call(as_user("bob-p"), method, fmt::format("session_id: {}", session)),
+                     kPermissionDenied, method);
+    for (const char* method : {"GetCall", "EndCall", "RevokeFloor", "ListParticipants"})
+      EXPECT_REFUSED(server->call(as_user("chief-b"), method, fmt::format("call_id: {}", call)),
+                     kPermissionDenied, method);
+  }
+  EXPECT_EQ(call_count(h()), 1U);
+}
+
+TEST_F(Cluster, ARegroupIsJudgedByAllOfItsPartsAndAnAlertReachesThemAll) {
+  create_group("rescue-h", {"amy-h"});
+  h().update_user("bob-p", "profiles { rights { regroup: true } }").as<v1::User>();
+  h().update_group("fire-h", "reader_ids: @bob-p").as<v1::Group>();
+  p().affiliate("bob-p", "fire-h");
+  h().must("Regroup", "group_id: @both-h constituent_group_ids: [@fire-h, @rescue-h]");
+  for (const char* method : {"TearDownRegroup", "ListMembers"})
+    EXPECT_REFUSED(p().call(as_user("bob-p"), method, "group_id: @both-h"), kPermissionDenied,
+                   method);
+  b().must("RaiseAlert", "user_id: @amy-h group_id: @rescue-h");
+  EXPECT_THAT(p().events("alert_raised"),
+              testing::Contains(testing::ResultOf(recipients_of, "bob-p")));
+  network->cut(h(), p());
+  advance(1s);
+  p().must("AcknowledgeAlert", "user_id: @bob-p alerting_user_id: @amy-h group_id: @rescue-h");
+  network->heal();
+  advance(1s);
+  EXPECT_THAT(b().call("ListAlerts", "user_id: @amy-h")
+                  .as<v1::ListAlertsResponse>()
+                  .alerts(0)
+                  .acknowledged_user_ids(),
+              testing::ElementsAre(uri("bob-p")));
+}
+
+TEST_F(Cluster, AUserWhoIsDeletedWhileItsGroupsServerIsDownOrTheDirectoryFailsStaysDeleted) {
+  h().kill();
+  p().must("DeleteUser", "user_id: @bob-p");
+  ASSERT_TRUE(h().restart().ok());
+  EXPECT_EQ(h().core().groups[uri("fire-h")].members.size(), 2U);
+  directory->failure = absl::UnavailableError("no quorum");
+  b().must("DeleteUser", "user_id: @chief-b");
+  directory->failure = {};
+  advance(2s);
+  EXPECT_EQ(h().core().groups[uri("fire-h")].members.size(), 1U);
+}
+
+TEST_F(Cluster, TheEndOfACallIsAnsweredOnlyWhenItsHostHasStoredIt) {
+  phone("ann-h");
+  phone("bob-p");
+  const std::uint64_t mirror = p().start_call("bob-p", "group_id: @fire-h").call_id();
+  h().store().failure = absl::UnavailableError("no quorum");
+  EXPECT_REFUSED(p().call("EndCall", fmt::format("call_id: {}", mirror)), kUnavailable,
+                 "cannot store it");
+}
+
+TEST_F(Cluster, AnAliasIsReadFollowedAndCalledFromOtherServers) {
+  b().must("CreateAlias", "alias { alias_id: @lead user_ids: @ann-h reader_ids: @bob-p }");
+  EXPECT_TRUE(b().call(as_user("bob-p"), "GetAlias", "alias_id: @lead").status.ok());
+  EXPECT_REFUSED(p().call(as_user("chief-b"), "GetAlias", "alias_id: @lead"), kPermissionDenied,
+                 "chief-b");
+  EXPECT_REFUSED(
+      p().call(as_user("chief-b"), "SubscribeAlias", "alias_id: @lead user_id: @chief-b"),
+      kPermissionDenied, "chief-b");
+  EXPECT_REFUSED(p().call(as_user("chief-b"), "SubscribeAlias", "alias_id: @lead user_id: @bob-p"),
+                 kPermissionDenied, "chief-b");
+  ASSERT_TRUE(
+      p().call(as_user("bob-p"), "SubscribeAlias", "alias_id: @lead user_id: @bob-p").status.ok());
+  phone("ann-h");
+  phone("bob-p");
+  EXPECT_REFUSED(p().call("StartCall", "user_id: @bob-p callee_id: @lead"), kFailedPrecondition,
+                 "nobody holds");
+  p().must("ActivateAliases", "user_id: @ann-h alias_ids: @lead");
+  advance(10ms);
+  EXPECT_EQ(recipients_of(p().events("alias_holders_changed").at(0)), "bob-p");
+  EXPECT_EQ(p().call("ListActivations", "alias_ids: @lead")
+                .as<v1::ListActivationsResponse>()
+                .activations_size(),
+            1);
+  EXPECT_REFUSED(h().call("ListActivations", "user_id: @bob-p alias_ids: @lead"), kPermissionDenied,
+                 "bob-p");
+  EXPECT_EQ(b().start_call("bob-p", "callee_id: @lead").callee_id(), uri("ann-h"));
+}
+
 TEST_F(Cluster, OnlyItsOwnServersForwardAndTheyDoNothingElse) {
   const auth::Caller partner{auth::Role::kPeer, "partner", control::UserId(id_of('p'))};
   EXPECT_REFUSED(h().call(partner, "Forward",
@@ -161,7 +251,15 @@ TEST_F(Cluster, ListsBatchesAndProvisioningSpanAllServers) {
                 .as<v1::ApplyResponse>()
                 .updated_count(),
             2U);
+  h().must("CreateBearer",
+           "configuration { tmgi: '00002a00f110' service_areas: 1 mb2u: '203.0.113.9:9000' }");
+  b().must("CreateBearer", "configuration { name: 'city' service_areas: 2 }");
+  advance(1s);
   const auto exported = p().call("Export").as<v1::Provisioning>();
+  v1::ApplyRequest again;
+  *again.mutable_provisioning() = exported;
+  const auto applied = p().call(again).as<v1::ApplyResponse>();
+  EXPECT_EQ(applied.created_count() + applied.updated_count(), 0U);
   EXPECT_EQ(std::tuple(exported.user_size(), exported.group_size(), exported.device_size()),
             std::tuple(4, 1, 1));
   EXPECT_TRUE(h().call("GetDevice", "user_id: @bob-p").status.ok());
@@ -242,9 +340,14 @@ TEST_F(Cluster, WithoutTheDirectoryNothingIsCreatedAndWhatIsKnownIsStillReached)
 TEST_F(Cluster, AServerRestoredFromABackupEntersWhatItHas) {
   directory->homes.erase(uri("bob-p"));
   directory->homes[uri("gone")] = id_of('p');
+  h().store().records.erase("guest/" + uri("bob-p"));
+  ASSERT_TRUE(h().restart().ok());
   ASSERT_TRUE(p().restart().ok());
   EXPECT_EQ(directory->homes.at(uri("bob-p")), id_of('p'));
   EXPECT_FALSE(directory->homes.contains(uri("gone")));
+  advance(1s);
+  p().affiliate("bob-p", "fire-h");
+  EXPECT_EQ(h().core().affiliations.size(), 1U);
 }
 
 TEST_F(Cluster, AProcessWithAnOldEpochIsRefusedAndLearnsThatItIsDeposed) {

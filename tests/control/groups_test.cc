@@ -169,7 +169,7 @@ TEST_F(Groups, Clause_10_1_5_6_NotifiesEachSubscriberOfTheTypesThatItAskedFor) {
   world.start_call("bob", "group_id: @fire urgency: URGENCY_EMERGENCY");
   const auto data =
       world.call(as_user("ann"), "GetGroupData", "group_id: @fire").as<v1::GroupData>();
-  EXPECT_EQ(std::tuple(data.urgency(), data.urgency_changed_by(), data.affiliations_size(),
+  EXPECT_EQ(std::tuple(data.urgency(), data.urgency_changer_id(), data.affiliations_size(),
                        data.contact_uris(0)),
             std::tuple(v1::URGENCY_EMERGENCY, uri("bob"), 1, uri("brigade")));
   EXPECT_EQ(data.calls(0).audio_formats(0).encoding(), "AMR-WB/16000");

@@ -120,7 +120,7 @@ TEST_F(Mbms, Clause_10_7_3_1_ServesListenersWithOneCopyAfterMapAndAnOverlap) {
   EXPECT_EQ(
       std::tuple(shown.call_count(), shown.listener_count(), shown.reserved_bits_per_second()),
       std::tuple(1U, 2U, 96000U));
-  EXPECT_EQ(std::tuple(shown.packets(), shown.copies_saved()), std::tuple(3U, 0 + 1 + 2 - 3));
+  EXPECT_EQ(std::tuple(shown.packet_count(), shown.copies_saved()), std::tuple(3U, 0 + 1 + 2 - 3));
 }
 
 TEST_F(Mbms, Clause_10_7_3_1_AnnouncesEveryElementInTheClientsOwnNumbering) {
@@ -554,7 +554,7 @@ TEST_F(Mbms, ASenderAboveItsShareIsPolicedCountedAndReported) {
   add(kFirst, "service_areas: 1 bits_per_second: 100000");
   listen("bob");
   for (std::uint16_t sequence = 0; sequence < 100; ++sequence) ann.talk(sequence);
-  EXPECT_EQ(bearer().policed_packets(), 40U);  // half a second of 96 kbit/s is 60 packets
+  EXPECT_EQ(bearer().policed_packet_count(), 40U);  // half a second of 96 kbit/s is 60 packets
   EXPECT_EQ(world.events("subchannel_policed").at(0).subchannel_policed().group_id(), uri("fire"));
 }
 

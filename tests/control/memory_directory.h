@@ -41,7 +41,8 @@ class MemoryDirectory {
       }
       look_up(std::move(uris), std::move(done));
     }
-    void release(std::vector<std::string> uris) override {
+    void release(std::vector<std::string> uris, Done done) override {
+      scheduler_.post([done, status = shared_.failure] { done(status); });
       for (const std::string& uri : uris) {
         if (!shared_.failure.ok() || !shared_.homes.contains(uri) ||
             shared_.homes.at(uri) != known_.self())

@@ -223,7 +223,7 @@ TEST_F(Partners, Clause_10_2_4_2_RefusesWithoutConsentOrForATemporaryGroup) {
   EXPECT_REFUSED(regroup(), kFailedPrecondition, "is a temporary group");
   network->cut(h(), p());
   EXPECT_REFUSED(regroup(), kUnavailable, "link to sip:p.example.org");
-  EXPECT_EQ(h().call("GetGroup", "group_id: @fire-h").as<v1::Group>().regrouped_into(), "");
+  EXPECT_EQ(h().call("GetGroup", "group_id: @fire-h").as<v1::Group>().regroup_id(), "");
 }
 
 using OneSystem = Servers;

@@ -206,6 +206,18 @@ TEST_F(PeerCalls, AKeyProtectsTheLinksControlMessagesFromReadingReplayAndReflect
   EXPECT_EQ(ann.heard(), Heard{});
 }
 
+TEST_F(PeerCalls, ALinkWhoseEndsDifferInKeyOrFloorPortStaysDownAndSaysWhy) {
+  connect({"ph", "hb"}, [](char letter, WorldOptions& options) {
+    if (letter == 'p') merge_text(key_fields('k'), options.core.peering.peers[0].key.emplace());
+    if (letter == 'b') options.core.peering.peers[0].floor.port = 5008;
+  });
+  EXPECT_THAT(p().core().status().peers(0).failure(), HasSubstr("the same key_file"));
+  EXPECT_THAT(b().core().status().peers(0).failure(), HasSubstr("is 5006, not 5008"));
+  for (const v1::ServerStatus status = h().core().status();
+       const v1::PeerStatus& peer : status.peers())
+    EXPECT_FALSE(peer.up());
+}
+
 TEST_F(PeerCalls, ALostAnnouncementIsMadeGoodWithinASecond) {
   auto [ann, bob, cat] = in_call();
   network->cut(h(), p(), true);

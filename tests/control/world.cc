@@ -284,7 +284,7 @@ absl::Status World::restart() {
   absl::Status started = absl::UnknownError("it never finished starting");
   core().start([&](absl::Status status) {
     started = std::move(status);
-    if (server_->router) server_->router->start();
+    if (server_->router) started.Update(server_->router->start());
   });
   network_->settle();
   return started;

@@ -86,7 +86,7 @@ TEST_F(DpdkOnVeth, ReachesOtherNetworksThroughTheGatewayAndFollowsItsNewMac) {
   expect_heard(talker, listeners);
 
   clients().run("ip link set clients address 02:00:00:00:00:99");
-  EXPECT_TRUE(reaches("neighbour_changes", 2));
+  EXPECT_TRUE(reaches("neighbor_changes", 2));
   expect_heard(talker, listeners);
 }
 

@@ -16,9 +16,9 @@ TEST(Situation, Clause_10_9_3_1_AHandsetReportsAsConfiguredAndOnlyADispatcherSee
       R"({"type": "Feature", "geometry": {"type": "Polygon", "coordinates": [[[13, 52, 30], [13, 53, 30], [14, 53, 30], [14, 52, 30], [13, 52, 30]]]}})");
   server.write("bow.geojson",
                R"({"type": "Polygon", "coordinates": [[[0, 0], [1, 1], [1, 0], [0, 1], [0, 0]]]})");
-  EXPECT_THAT(server.refused("tocsin emergency-area put bow --geojson bow.geojson"),
+  EXPECT_THAT(server.refused("tocsin emergency-area put bow --entry-area bow.geojson"),
               HasSubstr("its edges cross"));
-  server.must(R"(tocsin emergency-area put zone --geojson zone.geojson
+  server.must(R"(tocsin emergency-area put zone --entry-area zone.geojson
     tocsin user update sip:ann@example.org --set profiles.1.rights.locate=true
     tocsin location configure sip:bob@example.org --distance 100 --as sip:ann@example.org)");
   Process watch(server.in_shell("exec tocsin watch --user sip:bob@example.org"));
@@ -31,6 +31,10 @@ TEST(Situation, Clause_10_9_3_1_AHandsetReportsAsConfiguredAndOnlyADispatcherSee
   ok(field->run_until("the report",
                       [&] { return server.must(show).find("13.25") != std::string::npos; }));
   EXPECT_TRUE(watch.await_line("emergency_area_crossed")) << watch.skipped();
+  EXPECT_THAT(server.refused("tocsin location report sip:bob@example.org --latitude 52"),
+              HasSubstr("give both"));
+  EXPECT_THAT(server.must("tocsin --for sip:ann@example.org location show sip:ann@example.org"),
+              ContainsRegex("ann@example.org( +-){6} +never"));
   EXPECT_THAT(server.refused("tocsin location show sip:ann@example.org --as sip:bob@example.org"),
               HasSubstr("may not see"));
 }
@@ -52,6 +56,8 @@ TEST(Situation, Clause_10_10_1_2_1_AnAlertAndABoundAliasSurviveKill9) {
               ContainsRegex("sip:ann@example.org +sip:fire@example.org .* 1\n"));
   EXPECT_THAT(server.must("tocsin alias holders sip:commander@example.org"),
               ContainsRegex("sip:ann@example.org .* sip:fire@example.org"));
+  EXPECT_THAT(server.refused("tocsin alert cancel sip:nan@example.org"),
+              HasSubstr("no such alert"));
   ok(field->start_call((*field)[0]));
   ASSERT_TRUE(ok(field->request_floor((*field)[0])));
   ok(field->run_until("Floor Taken",

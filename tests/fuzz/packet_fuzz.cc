@@ -1,5 +1,5 @@
-// Every parser of the engine (RTP, RTCP APP and its three protocols, trunks, SRTCP, STUN, IP and UDP),
-// alone and then inside a worker that has a call, which a peer has too.
+// Every parser of the engine (RTP, RTCP APP and its three protocols, trunks, SRTCP, STUN, IP and
+// UDP), alone and then inside a worker that has a call, which a peer has too.
 #include <cstdlib>
 
 #include "engine/wire/stun.h"
@@ -44,8 +44,10 @@ void feed_a_worker(Bytes input) {
   peer.spec.id = peer_session(1);
   peer.spec.is_peer = true;
   peer.put();
-  rig.command(engine::PutTrunk{rig.call.id, rig.owner(), peer.id(), rig.call.relayed ? std::optional(rig.call.id) : std::nullopt, true,
-                               shared(std::vector<std::string>{"*"}), shared(std::vector<engine::ParticipantSpec>())});
+  rig.command(engine::PutTrunk{rig.call.id, rig.owner(), peer.id(),
+                               rig.call.relayed ? std::optional(rig.call.id) : std::nullopt, true,
+                               shared(std::vector<std::string>{"*"}),
+                               shared(std::vector<engine::ParticipantSpec>())});
   Client& outsider = rig.client();
   outsider.put();
   while (input.size() >= 2) {

@@ -1,0 +1,108 @@
+#include "control/cluster/claims.h"
+
+namespace tocsin::control {
+
+Claims::Claims(Core& core, Directory& directory)
+    : core_(core), directory_(directory), reconcile_(core.runtime.scheduler) {
+  Homes& homes = core.runtime.homes;
+  core.groups.members_changed.connect([this](const Group& group, const std::vector<UserId>& changed,
+                                             const std::vector<UserId>& /*removed*/) {
+    for (const UserId& user : group.is_mirror() ? std::vector<UserId>() : changed) note_guest(user);
+  });
+  homes.placed_elsewhere.connect([this](const std::string& uri) {
+    if (!core_.groups.of_member(UserId(uri)).empty()) note_guest(UserId(uri));
+  });
+  homes.forgotten.connect([this](const std::string& uri) {
+    if (guests_.erase(uri) != 0) core_.runtime.journal.erase("guest/" + uri);
+  });
+  // A release whose outcome was unknown has landed after the name was taken again.
+  homes.unplaced.connect([this](const std::string& uri) {
+    if (exists(uri)) reconcile_soon();
+  });
+}
+
+absl::Status Claims::start() {
+  TRY(core_.runtime.journal.load<v1::Member>("guest/", [this](const v1::Member& guest) {
+    guests_.insert(guest.user_id());
+    return absl::OkStatus();
+  }));
+  for (const std::string& uri : std::set(guests_)) {
+    if (!core_.runtime.homes.is_placed(uri)) core_.runtime.homes.forgotten(uri);
+  }
+  for (const auto& [id, group] : core_.groups.all()) {
+    for (const auto& [user, member] : group.members) {
+      if (!group.is_mirror()) note_guest(user);
+    }
+  }
+  reconcile();
+  return absl::OkStatus();
+}
+
+bool Claims::exists(const std::string& uri) const {
+  const Group* group = core_.groups.find(uri);
+  return core_.users.all().contains(UserId(uri)) || core_.aliases.all().contains(AliasId(uri)) ||
+         (group != nullptr && !group->is_mirror());
+}
+
+// While the store fails, the request will be refused in any case.
+void Claims::claim(std::vector<std::string> uris, const Directory::Done& done) {
+  in_use_.insert(uris.begin(), uris.end());
+  std::erase_if(uris, [this](const std::string& uri) {
+    return exists(uri) || core_.runtime.homes.is_foreign(uri);
+  });
+  uris.empty() || !core_.runtime.journal.health().ok() ? done(absl::OkStatus())
+                                                       : directory_.claim(std::move(uris), done);
+}
+
+void Claims::settle(const std::vector<std::string>& uris) {
+  for (const std::string& uri : uris) in_use_.erase(in_use_.find(uri));
+  tidy(uris);
+}
+
+void Claims::tidy(std::vector<std::string> uris) {
+  std::erase_if(uris, [this](const std::string& uri) { return exists(uri); });
+  if (uris.empty()) return;
+  core_.runtime.journal.after_durable([this, uris = std::move(uris)]() mutable {
+    Homes& homes = core_.runtime.homes;
+    std::erase_if(uris, [&](const std::string& uri) {
+      return exists(uri) || in_use_.contains(uri) || homes.is_foreign(uri);
+    });
+    for (const std::string& uri : uris) homes.forget(uri);
+    if (uris.empty()) return;
+    directory_.release(uris, [this, uris](const absl::Status& status) {
+      if (!status.ok())
+        core_.runtime.scheduler.schedule(kRetryInterval, [this, uris] { tidy(uris); });
+    });
+  });
+}
+
+// After a restore from a backup the directory knows nothing, and after a crash it may know too
+// much.
+void Claims::reconcile() {
+  std::vector<std::string> unplaced;
+  const auto note = [&](const std::string& uri) {
+    if (!core_.runtime.homes.is_placed(uri) && exists(uri)) unplaced.push_back(uri);
+  };
+  for (const auto& [id, user] : core_.users.all()) note(id.str());
+  for (const auto& [id, group] : core_.groups.all()) note(id.str());
+  for (const auto& [id, alias] : core_.aliases.all()) note(id.str());
+  tidy(core_.runtime.homes.placed_here());
+  if (unplaced.empty()) return;
+  directory_.claim(std::move(unplaced), [this](const absl::Status& status) {
+    if (!status.ok()) reconcile_soon();
+  });
+}
+
+void Claims::reconcile_soon() {
+  if (!reconcile_.running()) reconcile_.start(kRetryInterval, [this] { reconcile(); });
+}
+
+void Claims::note_guest(const UserId& user) {
+  if (!core_.runtime.homes.is_placed_elsewhere(user.str()) || !guests_.insert(user.str()).second)
+    return;
+  v1::Member guest;
+  guest.set_user_id(user.str());
+  core_.runtime.journal.put("guest/" + user.str(), guest);
+}
+
+}  // namespace tocsin::control

@@ -1,0 +1,42 @@
+// Keeps a cluster's directory in step with one server's state. A name is claimed before it is
+// created, and released after its deletion is durable.
+#pragma once
+
+#include "control/cluster/directory.h"
+#include "control/core.h"
+
+namespace tocsin::control {
+
+class Claims {
+ public:
+  static constexpr Duration kRetryInterval = std::chrono::seconds(1);
+
+  Claims(Core& core, Directory& directory);
+
+  // Once the state is restored.
+  absl::Status start();
+
+  // Whether this server has that user, group or alias.
+  bool exists(const std::string& uri) const;
+  // Claims those that are not known to be taken. Call `settle` with the same when the request is
+  // over.
+  void claim(std::vector<std::string> uris, const Directory::Done& done);
+  void settle(const std::vector<std::string>& uris);
+  // Gives up those that do not exist.
+  void tidy(std::vector<std::string> uris);
+
+ private:
+  void reconcile();
+  void reconcile_soon();
+  void note_guest(const UserId& user);
+
+  Core& core_;
+  Directory& directory_;
+  std::multiset<std::string> in_use_;  // by requests that are under way
+  // The other servers' users that groups here have had as members. They are stored, to tell one
+  // that was deleted while this server was down from one whose server has yet to be restored.
+  std::set<std::string> guests_;
+  Timer reconcile_;
+};
+
+}  // namespace tocsin::control
