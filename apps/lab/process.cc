@@ -27,8 +27,10 @@ bool readable(int descriptor, Clock::time_point deadline) {
   }
 }
 
-[[noreturn]] void become(char* const* arguments, int input, int output, Process::Errors errors) {
+[[noreturn]] void become(char* const* arguments, int input, int output, Process::Errors errors,
+                         pid_t parent) {
   prctl(PR_SET_PDEATHSIG, SIGKILL);
+  if (getppid() != parent) _exit(127);  // it died before that
   dup2(input, STDIN_FILENO);
   dup2(output, STDOUT_FILENO);
   if (errors == Process::Errors::kWithOutput) dup2(output, STDERR_FILENO);
@@ -51,9 +53,10 @@ Process::Process(const std::vector<std::string>& command, Errors errors) {
       pipe2(output.data(), O_CLOEXEC) != 0) {
     throw std::system_error(errno, std::system_category(), "cannot start " + command.front());
   }
+  const pid_t parent = getpid();
   id_ = fork();
   if (id_ < 0) throw std::system_error(errno, std::system_category(), "cannot fork");
-  if (id_ == 0) become(arguments.data(), input[0], output[1], errors);
+  if (id_ == 0) become(arguments.data(), input[0], output[1], errors, parent);
   close(input[0]);
   close(output[1]);
   input_ = input[1];

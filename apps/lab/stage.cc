@@ -3,8 +3,15 @@
 namespace tocsin::lab {
 
 absl::Status Stage::take_floor(Handset& handset) {
-  TRY_VALUE(granted, field_.request_floor(handset));
-  if (!granted) return absl::InternalError(handset.user() + " was denied an idle floor");
+  // The floor is denied to a call's only participant, and its host may not yet have heard of other
+  // servers'.
+  for (const Clock::time_point end = Clock::now() + Field::kPatience;;) {
+    TRY_VALUE(granted, field_.request_floor(handset));
+    if (granted) break;
+    if (Clock::now() > end)
+      return absl::InternalError(handset.user() + " was denied an idle floor");
+    TRY(field_.run_for(Field::kFrame));
+  }
   field_.start_talking(handset);
   report_.tell(short_name(handset.user()) + " is granted the floor, and talks");
   return show_paths();

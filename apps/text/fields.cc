@@ -108,8 +108,8 @@ absl::StatusOr<const Field*> field_named(const google::protobuf::Descriptor& typ
   if (const Field* field =
           type.FindFieldByName(absl::StrReplaceAll(std::string(name), {{"-", "_"}})))
     return field;
-  std::vector<std::string> names;
-  for (int i = 0; i < type.field_count(); ++i) names.push_back(type.field(i)->name());
+  std::vector<std::string> names(type.field_count());
+  for (int i = 0; i < type.field_count(); ++i) names[i] = type.field(i)->name();
   const auto distance_to = [name = name.substr(0, 64)](const std::string& known) {
     return distance(name, known);
   };

@@ -6,6 +6,8 @@
 #include <grpcpp/support/client_callback.h>
 #include <grpcpp/support/sync_stream.h>
 
+#include "control/api/grpc_process.h"
+
 namespace tocsin::api {
 namespace {
 
@@ -70,6 +72,7 @@ class ReaderStream final : public Stream {
 }  // namespace
 
 Client::Client(ClientOptions options) : options_(std::move(options)) {
+  prepare_grpc();
   grpc::ChannelArguments arguments;
   arguments.SetMaxReceiveMessageSize(-1);
   // A server that restarts is back within a second, and so should its clients be.
@@ -101,6 +104,9 @@ absl::Status Client::call(const Message& request) const {
 void Client::call_async(const Message& request,
                         std::function<void(const absl::Status&, const Message& response)> done,
                         std::optional<std::chrono::nanoseconds> timeout) const {
+  // The threads that run callbacks end with the last channel that has used them, which a callback
+  // may be the last to hold.
+  [[maybe_unused]] static const auto* const kept = new std::shared_ptr(channel_);
   const auto exchange = std::make_shared<Exchange>(options_, request, timeout);
   const std::shared_ptr<Message> response = make_message(*method_of(request).output_type());
   grpc::internal::CallbackUnaryCall(

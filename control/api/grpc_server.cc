@@ -10,6 +10,7 @@
 
 #include <list>
 
+#include "control/api/grpc_process.h"
 #include "control/api/tls_credentials.h"
 #include "control/api/unix_socket.h"
 #include "control/api/watch_stream.h"
@@ -173,6 +174,7 @@ class Server final : public GrpcServer {
 
 absl::StatusOr<std::unique_ptr<GrpcServer>> GrpcServer::start(const ServerOptions& options,
                                                               Gate& gate) {
+  prepare_grpc();
   auto server = std::make_unique<Server>(gate);
   TRY(server->listen(options));
   return server;

@@ -245,9 +245,8 @@ Link* Router::lender_of(const v1::BearerConfiguration& bearer) const {
   const std::string& name = bearer.name().empty() ? bearer.tmgi() : bearer.name();
   if (core_.mbms.bearers.own(name).ok()) return nullptr;
   for (Link* server : all_servers()) {
-    for (const Statement& offer : server == nullptr
-                                      ? std::vector<Statement>()
-                                      : server->all_heard(Statement::kOfferedBearer)) {
+    if (server == nullptr) continue;
+    for (const Statement& offer : server->all_heard(Statement::kOfferedBearer)) {
       if (offer.offered_bearer().owner_id() == server->id() &&
           offer.offered_bearer().configuration().name() == name)
         return server;

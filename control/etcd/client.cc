@@ -5,6 +5,8 @@
 #include <grpcpp/impl/codegen/proto_utils.h>
 #include <grpcpp/support/sync_stream.h>
 
+#include "control/api/grpc_process.h"
+
 namespace tocsin::etcd {
 namespace {
 
@@ -71,6 +73,7 @@ class Client::Call {
 // A new channel after each failure. One that has failed refuses calls at once, and with only
 // blocking calls nothing drives its next attempt to connect.
 void Client::connect() {
+  api::prepare_grpc();
   grpc::ChannelArguments arguments;
   arguments.SetMaxReceiveMessageSize(-1);
   // A connection across a partition is given up. etcd allows a ping every five seconds.

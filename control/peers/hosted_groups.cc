@@ -107,7 +107,8 @@ void HostedGroups::follow_members(const Group& group, const std::vector<UserId>&
       if (home != nullptr && !stands) hosted.guests[home].erase(user);
       if (home != nullptr && hosted.guests[home].empty()) hosted.guests.erase(home);
       for (Link* link : hosted.told) {
-        if (link == home || link->peer().trusted) tell_member(group, user, *link, stands);
+        if (link->peer().trusted || (home != nullptr && link->id() == home->id()))
+          tell_member(group, user, *link, stands);
       }
     }
   }

@@ -144,7 +144,7 @@ Link& Links::insert(const PeerOptions& peer) {
 
 void Told::set(Statements statements) {
   std::set<std::pair<Link*, std::string>> keys;
-  for (auto& [link, statement] : statements) {
+  for (Statements taken = std::move(statements); auto& [link, statement] : taken) {
     keys.emplace(link, key_of(statement));
     link->tell(std::move(statement));
   }

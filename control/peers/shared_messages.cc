@@ -93,8 +93,9 @@ void SharedMessages::share_short_data() {
 
 void SharedMessages::tell_emergency(const GroupId& group) {
   const std::string* user = emergencies_.began_by(group);
+  if (user == nullptr) return told_emergencies_.set(group, {});
   Told::Statements statements;
-  for (Link* link : user == nullptr ? std::set<Link*>() : hosted_.audience_of(groups_[group])) {
+  for (Link* link : hosted_.audience_of(groups_[group])) {
     v1::GroupEmergency& told =
         *statements.emplace_back(link, Statement()).second.mutable_group_emergency();
     told.set_group_id(group.str());

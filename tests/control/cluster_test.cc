@@ -147,7 +147,7 @@ TEST_F(Cluster, AUserHasNoHoldOnAnotherServersSessionsOrCalls) {
 }
 
 TEST_F(Cluster, ARegroupIsJudgedByAllOfItsPartsAndAnAlertReachesThemAll) {
-  create_group("rescue-h", {"amy-h"});
+  create_group("rescue-h", {"amy-h"}, "mcptt {}");
   h().update_user("bob-p", "profiles { rights { regroup: true } }").as<v1::User>();
   h().update_group("fire-h", "reader_ids: @bob-p").as<v1::Group>();
   p().affiliate("bob-p", "fire-h");
