@@ -1,5 +1,7 @@
 #include "engine/calls/floor_server.h"
 
+#include <utility>
+
 namespace tocsin::engine {
 
 using wire::FloorMessage;
@@ -36,12 +38,12 @@ void FloorServer::arbitrate(SessionId who, const ParticipantSpec& spec, Ssrc ssr
   }
   switch (message.type) {
     case FloorType::kRequest:
-      arbiter_.request(context_.now, {.from = who,
-                                      .rights = spec.rights,
-                                      .priority = message.priority.value_or(0),
-                                      .audio_ssrc = message.audio_ssrc.value_or(ssrc),
-                                      .video_ssrc = message.video_ssrc,
-                                      .implicit = implicit});
+      request({.from = who,
+               .rights = spec.rights,
+               .priority = message.priority.value_or(0),
+               .audio_ssrc = message.audio_ssrc.value_or(ssrc),
+               .video_ssrc = message.video_ssrc,
+               .implicit = implicit});
       break;
     case FloorType::kEndRequest:
       tell(who, {.type = FloorType::kEndResponse,
@@ -50,6 +52,7 @@ void FloorServer::arbitrate(SessionId who, const ParticipantSpec& spec, Ssrc ssr
                  .video_ssrc = message.video_ssrc});
       [[fallthrough]];
     case FloorType::kRelease:
+      std::erase_if(delayed_, [who](const floor::Request& waiting) { return waiting.from == who; });
       arbiter_.release(context_.now, who);
       break;
     case FloorType::kQueuePositionRequest:
@@ -60,6 +63,24 @@ void FloorServer::arbitrate(SessionId who, const ParticipantSpec& spec, Ssrc ssr
       break;
     default:  // not the arbiter's business
       break;
+  }
+}
+
+void FloorServer::request(const floor::Request& request) {
+  if (delay_ends_ == kNever || request.implicit || !arbiter_.holders().empty())
+    return arbiter_.request(context_.now, request);
+  // A client repeats one that has no answer.
+  if (delayed_.size() < kMaxDelayed &&
+      std::ranges::count(delayed_, request.from, &floor::Request::from) == 0)
+    delayed_.push_back(request);
+}
+
+void FloorServer::end_delay() {
+  delay_ends_ = kNever;
+  for (floor::Request& waiting : std::exchange(delayed_, {})) {
+    if (!roster_.contains(waiting.from) && !trunks_.visitors().contains(waiting.from)) continue;
+    waiting.rights = spec_of(waiting.from).rights;
+    request(waiting);
   }
 }
 
@@ -88,6 +109,7 @@ bool FloorServer::reclaim(SessionId talker) {
 
 void FloorServer::expire() {
   arbiter_.expire(context_.now);
+  if (delay_ends_ <= context_.now) end_delay();
   if (recovery_ends_ <= context_.now) {
     recovery_ends_ = kNever;
     if (arbiter_.holders().empty()) announce_idle();

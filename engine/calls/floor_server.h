@@ -13,6 +13,9 @@ class FloorServer final : private floor::Announcer {
   // Who had the floor is not stored. For this long after a restart, nobody is told that the floor
   // is idle, and one who goes on talking has it back.
   static constexpr Duration kRecoveryTime = std::chrono::seconds(1);
+  // For the first part of it, requests wait, so that none gets in before the talker's next packet.
+  static constexpr Duration kRequestDelay = std::chrono::milliseconds(200);
+  static constexpr std::size_t kMaxDelayed = 256;
   // How often peer servers are told the floor's state again.
   static constexpr Duration kStateInterval = std::chrono::seconds(1);
 
@@ -24,7 +27,10 @@ class FloorServer final : private floor::Announcer {
   void request_implicitly(const Participant& participant);
   void tell_state(SessionId to) override;
 
-  void begin_recovery() { recovery_ends_ = context_.now + kRecoveryTime; }
+  void begin_recovery() {
+    recovery_ends_ = context_.now + kRecoveryTime;
+    delay_ends_ = context_.now + kRequestDelay;
+  }
   bool recovering() const { return recovery_ends_ != kNever; }
   // For RTP during recovery. Returns whether its sender has the floor.
   bool reclaim(SessionId talker);
@@ -39,7 +45,7 @@ class FloorServer final : private floor::Announcer {
 
   void expire();
   Time next_deadline() const {
-    return std::min({arbiter_.next_deadline(), recovery_ends_, repeat_state_});
+    return std::min({arbiter_.next_deadline(), recovery_ends_, delay_ends_, repeat_state_});
   }
 
   floor::Arbiter& arbiter() { return arbiter_; }
@@ -57,6 +63,8 @@ class FloorServer final : private floor::Announcer {
 
   void arbitrate(SessionId who, const ParticipantSpec& spec, Ssrc ssrc,
                  const wire::FloorMessage& message, bool implicit);
+  void request(const floor::Request& request);
+  void end_delay();
   void announce(const wire::FloorMessage& message, const floor::Holder* about);
   void repeat_state();
   void tell_trunks(wire::TrunkMessage::Kind kind, const wire::AppMessage& message,
@@ -69,6 +77,8 @@ class FloorServer final : private floor::Announcer {
 
   floor::Arbiter arbiter_;
   Time recovery_ends_ = kNever;
+  Time delay_ends_ = kNever;
+  std::vector<floor::Request> delayed_;
   Time repeat_state_ = kNever;
   Trunks trunks_;
   Context& context_;

@@ -266,6 +266,7 @@ TEST_F(Aliases, Clause_10_13_11_TheBoundAliasIsInFloorTakenUntilItIsUnboundOrThe
   activate("ann", "pump");
   world.must("BindAlias", "user_id: @ann alias_id: @lead group_ids: @fire");
   ASSERT_TRUE(world.restart().ok());
+  world.advance(1s);
   EXPECT_EQ(taken(), "Taken ann as lead");
   world.must("UnbindAlias", "user_id: @ann alias_id: @lead group_ids: @fire");
   EXPECT_EQ(taken(), "Taken ann");

@@ -242,6 +242,21 @@ TEST_F(PeerCalls, ATalkerKeepsTheFloorThroughARestartOfEitherServer) {
   }
 }
 
+TEST_F(PeerCalls, ARequestThatComesBeforeTheTalkersNextPacketAfterARestartDoesNotTakeItsFloor) {
+  connect();
+  create_group("fire-h", {"ann-h", "bob-h"});
+  Phone& ann = phone("ann-h");
+  Phone& bob = phone("bob-h");
+  h().start_call("ann-h", "group_id: @fire-h request_floor: true");
+  ASSERT_TRUE(h().restart().ok());
+  forget();
+  bob.request();
+  advance(20ms);
+  ann.talk(1);
+  advance(200ms);
+  EXPECT_EQ(bob.heard(), (Heard{"Taken ann-h", "RTP 1", "Queued 1"}));
+}
+
 TEST_F(PeerCalls, ACallOutlivesAShortPartitionAndBothSidesConvergeAfterALongOne) {
   auto [ann, bob, cat] = in_call();
   network->cut(h(), p());

@@ -95,11 +95,21 @@ void Cluster::await_speech() {
   std::map<Member, std::size_t> before;
   for (const Member member : {kBob, kSix, kCat, kDan})
     before[member] = (*this)[member].received().size();
-  await("speech", [&] {
-    return std::ranges::all_of(before, [&](const auto& entry) {
-      return (*this)[entry.first].received().size() > entry.second + 15;
-    });
-  });
+  const auto has_more = [&](const auto& entry) {
+    return (*this)[entry.first].received().size() > entry.second + 15;
+  };
+  try {
+    await("speech", [&] { return std::ranges::all_of(before, has_more); });
+  } catch (const std::runtime_error&) {
+    for (const auto& entry : before)
+      EXPECT_TRUE(has_more(entry)) << (*this)[entry.first].user() << " hears nothing";
+    for (const Node* node : {holder_, &south})
+      std::cerr << node->api.ask<v1::Overview>(v1::GetOverviewRequest())
+                       .value_or(v1::Overview())
+                       .ShortDebugString()
+                << '\n';
+    throw;
+  }
 }
 
 void Cluster::await_order() {
