@@ -27,7 +27,7 @@ void Ingress::receive(std::span<const Packet> packets) {
   for (const Packet& packet : packets) prefetch(context_.shortcuts.first_place_of(packet.source));
   while (!packets.empty()) {
     const std::span<const Packet> burst = packets.first(std::min(packets.size(), kPrefetchBurst));
-    prefetch_shortcuts(burst);
+    prefetch_for(burst);
     for (const Packet& packet : burst) receive(packet);
     packets = packets.subspan(burst.size());
   }
@@ -35,13 +35,19 @@ void Ingress::receive(std::span<const Packet> packets) {
 
 // Only hints: an earlier packet of the burst may yet close a later one's shortcut. GCC would drop a
 // call of a function that does nothing but prefetch.
-[[gnu::always_inline]] inline void Ingress::prefetch_shortcuts(std::span<const Packet> burst) {
+[[gnu::always_inline]] inline void Ingress::prefetch_for(std::span<const Packet> burst) {
   std::array<const Shortcut*, kPrefetchBurst> on_bearers;
   std::size_t count = 0;
+  std::array<const Endpoint*, kPrefetchBurst> without_shortcut;
+  std::size_t without = 0;
   for (const Packet& packet : burst) {
     if (packet.bytes.size() < wire::kRtpHeaderSize) continue;
     const Shortcut* shortcut = shortcut_of(packet.source, packet.bytes);
-    if (shortcut == nullptr) continue;
+    if (shortcut == nullptr) {
+      directory_.prefetch(packet.source);
+      without_shortcut[without++] = &packet.source;
+      continue;
+    }
     prefetch(shortcut->legs,
              std::min<std::size_t>(shortcut->leg_count, kPrefetchedLegs) * sizeof(Leg));
     if (shortcut->subchannels == nullptr) continue;
@@ -51,6 +57,17 @@ void Ingress::receive(std::span<const Packet> packets) {
   const std::span found(on_bearers.data(), count);
   for (const Shortcut* shortcut : found) shortcut->subchannels->prefetch_legs(shortcut->stream);
   for (const Shortcut* shortcut : found) shortcut->subchannels->prefetch_meters();
+
+  std::array<const Session*, kPrefetchBurst> sessions;
+  std::size_t known = 0;
+  for (const Endpoint* source : std::span(without_shortcut.data(), without)) {
+    const Session* session = directory_.find(*source);
+    if (session == nullptr) continue;
+    prefetch(session, sizeof(Session));
+    sessions[known++] = session;
+  }
+  for (const Session* session : std::span(sessions.data(), known))
+    prefetch(session->spec.get(), sizeof(SessionSpec));
 }
 
 void Ingress::receive(const Packet& packet) {

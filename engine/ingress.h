@@ -25,7 +25,7 @@ class Ingress {
   }
 
   // ingress.cc: media, and what every kind shares.
-  void prefetch_shortcuts(std::span<const Packet> burst);
+  void prefetch_for(std::span<const Packet> burst);
   void receive(const Packet& packet);
   Shortcut* shortcut_of(const Endpoint& source, Bytes rtp) {
     return context_.shortcuts.find(source, wire::payload_type(rtp));

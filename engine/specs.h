@@ -37,8 +37,8 @@ using Slot = std::uint8_t;
 inline constexpr Slot kMaxCallsPerSession = 16;
 
 struct StreamSpec {
-  std::uint8_t line = 0;           // its m-line, counted from 1; 0 when it has none
   std::optional<Endpoint> remote;  // absent until ICE proves one, or if there is no such stream
+  std::uint8_t line = 0;           // its m-line, counted from 1; 0 when it has none
   Port port = Port::kMedia;
   bool client_sends = true;
   bool client_receives = true;

@@ -1,53 +1,25 @@
 #include "apps/tocsind/access.h"
 
-#include <openssl/pem.h>
-
 #include <charconv>
 
-#include "apps/text/text_file.h"
-#include "apps/tocsind/table.h"
+#include "apps/tocsind/certificates.h"
 #include "control/api/unix_socket.h"
 
 namespace tocsin::daemon {
 namespace {
 
-using Certificate = std::unique_ptr<X509, void (*)(X509*)>;
-
-std::unique_ptr<BIO, int (*)(BIO*)> reading(const std::string& pem) {
-  return {BIO_new_mem_buf(pem.data(), static_cast<int>(pem.size())), BIO_free};
-}
-
-Certificate certificate_in(const std::string& pem) {
-  return {PEM_read_bio_X509(reading(pem).get(), nullptr, nullptr, nullptr), X509_free};
-}
-
-// gRPC would only say that it cannot listen.
 absl::Status read_tls(const configuration::Api& given, const text::Places& places,
                       api::ServerOptions& options) {
   if (given.tls_certificate().empty() && given.tls_key().empty() && given.tls_client_ca().empty())
     return absl::OkStatus();
   if (given.tls_certificate().empty() || given.tls_key().empty())
     return places.blame("api", invalid("TLS needs both tls_certificate and tls_key"));
-  for (const auto& [key, path, content] :
-       {std::tuple{"api.tls_certificate", &given.tls_certificate(), &options.certificate},
-        {"api.tls_key", &given.tls_key(), &options.key},
-        {"api.tls_client_ca", &given.tls_client_ca(), &options.client_ca}}) {
-    if (path->empty()) continue;
-    const absl::StatusOr<std::string> text = text::read_text(*path);
-    TRY(places.blame(key, text.status()));
-    *content = *text;
-    if (content != &options.key && !certificate_in(*content))
-      return places.blame(key, invalid("{} has no PEM certificate", *path));
-  }
-  const auto no_passphrase = [](char*, int, int, void*) { return 0; };
-  const std::unique_ptr<EVP_PKEY, void (*)(EVP_PKEY*)> key(
-      PEM_read_bio_PrivateKey(reading(options.key).get(), nullptr, no_passphrase, nullptr),
-      EVP_PKEY_free);
-  if (key && X509_check_private_key(certificate_in(options.certificate).get(), key.get()) == 1)
-    return absl::OkStatus();
-  return places.blame(
-      "api.tls_key",
-      invalid("{} is not the certificate's PEM key, without a passphrase", given.tls_key()));
+  absl::Status status;
+  Table table(given, "api", places, status);
+  options.certificate = read_certificate(table, "tls_certificate", given.tls_certificate());
+  options.key = read_key(table, given.tls_key(), options.certificate);
+  options.client_ca = read_certificate(table, "tls_client_ca", given.tls_client_ca());
+  return status;
 }
 
 absl::Status read_auth(const configuration::Auth& given, auth::AuthOptions& options) {

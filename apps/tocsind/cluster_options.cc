@@ -3,8 +3,7 @@
 #include <unistd.h>
 
 #include "apps/text/key_file.h"
-#include "apps/text/text_file.h"
-#include "apps/tocsind/table.h"
+#include "apps/tocsind/certificates.h"
 #include "control/api/unix_socket.h"
 
 namespace tocsin::daemon {
@@ -27,14 +26,9 @@ void read_etcd(const configuration::Cluster& given, Table& table, bool may_be_in
   if (given.tls_certificate().empty() != given.tls_key().empty() ||
       (!given.tls_key().empty() && given.tls_ca().empty()))
     table.check("tls_certificate", invalid("it goes with tls_key and tls_ca"));
-  for (const auto& [key, path, content] :
-       {std::tuple{"tls_ca", &given.tls_ca(), &options.ca},
-        {"tls_certificate", &given.tls_certificate(), &options.certificate},
-        {"tls_key", &given.tls_key(), &options.key}}) {
-    const absl::StatusOr<std::string> text = path->empty() ? std::string() : text::read_text(*path);
-    table.check(key, text.status());
-    *content = text.value_or("");
-  }
+  options.ca = read_certificate(table, "tls_ca", given.tls_ca());
+  options.certificate = read_certificate(table, "tls_certificate", given.tls_certificate());
+  options.key = read_key(table, given.tls_key(), options.certificate);
 }
 
 // The first on the network, or else the first.

@@ -220,6 +220,9 @@ class Daemon {
     if (read.ok() && (read->access.server.certificate.empty() != tls.certificate.empty() ||
                       read->access.server.client_ca.empty() != tls.client_ca.empty()))
       read = control::not_now("turning TLS or client certificates on or off takes a restart");
+    if (read.ok() && options_.cluster &&
+        (!read->cluster || read->cluster->etcd.ca.empty() != options_.cluster->etcd.ca.empty()))
+      read = control::not_now("leaving the cluster, or turning its TLS on or off, takes a restart");
     if (read.ok() && monitor_ &&
         (!read->monitor || read->monitor->listen != options_.monitor->listen))
       read = control::not_now("moving the monitor takes a restart");
@@ -232,6 +235,7 @@ class Daemon {
     tls.client_ca = read->access.server.client_ca;
     if (api_) api_->replace_certificates(tls);
     if (server_) server_->peers.set_credentials(peer_credentials(tls));
+    if (membership_) membership_->replace_certificates(read->cluster->etcd);
     if (monitor_) monitor_->reconfigure(*read->monitor);
     spdlog::info("reloaded the log settings, certificates and keys; other changes take a restart");
   }

@@ -33,6 +33,7 @@ class Membership {
   }
   absl::Status open_address();
   void stand_by();
+  void replace_certificates(const etcd::ClientOptions& news) { client_.replace_certificates(news); }
 
   // Once it is elected, in this order.
   absl::Status restore_backup(const etcd::Tenancy& tenancy, const std::string& backup);

@@ -23,7 +23,7 @@ absl::StatusOr<v1::Alias> normalized(v1::Alias alias) {
   TRY(check_range("automatic_delay_seconds", alias.automatic_delay_seconds(), 0, 86400));
   if (!alias.automatic() && (alias.automatic_take_over() || alias.automatic_delay_seconds() != 0))
     return invalid("automatic_take_over and automatic_delay_seconds need automatic");
-  alias.DiscardUnknownFields();
+  discard_unknown_fields(alias);
   return alias;
 }
 

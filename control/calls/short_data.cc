@@ -21,7 +21,7 @@ absl::StatusOr<v1::ShortData> ShortData::checked(const v1::SendShortDataRequest&
   TRY(affiliations_.check_allowed(sender, group, v1::SERVICE_MCDATA));
   message.set_sender_id(sender.user.str());
   message.set_group_id(group.id.str());
-  message.DiscardUnknownFields();
+  discard_unknown_fields(message);
   TRY(check_message(message, group));
   const std::vector<GroupId> sources = groups_.with_constituents(group);
   const auto is_senders = [&](const Affiliation& one) {

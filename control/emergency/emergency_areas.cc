@@ -10,7 +10,7 @@ absl::StatusOr<v1::EmergencyArea> normalized(v1::EmergencyArea area) {
   TRY(at("entry_area", Area::parse(area.entry_area()).status()));
   if (area.has_retention_area())
     TRY(at("retention_area", Area::parse(area.retention_area()).status()));
-  area.DiscardUnknownFields();
+  discard_unknown_fields(area);
   return area;
 }
 

@@ -88,6 +88,13 @@ void Client::connect() {
       arguments);
 }
 
+void Client::replace_certificates(const ClientOptions& news) {
+  const std::lock_guard lock(mutex_);
+  options_.ca = news.ca;
+  options_.certificate = news.certificate;
+  options_.key = news.key;
+}
+
 absl::StatusOr<TxnResponse> Client::run(const TxnRequest& request, Duration timeout) {
   TxnResponse response;
   TRY(Call(*this, timeout).unary("/etcdserverpb.KV/Txn", request, response));

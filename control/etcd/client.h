@@ -38,6 +38,9 @@ class Client {
 
   explicit Client(ClientOptions options) : options_(std::move(options)) { connect(); }
 
+  // For the next connection. One that works stays, as do the endpoints.
+  void replace_certificates(const ClientOptions& news);
+
   // After an error, the transaction may have taken effect, or may yet.
   absl::StatusOr<TxnResponse> run(const TxnRequest& request, Duration timeout = kTimeout);
   absl::StatusOr<Listing> list(const std::string& prefix, const std::stop_token& stop = {});
@@ -57,7 +60,7 @@ class Client {
 
   void connect();
 
-  const ClientOptions options_;
+  ClientOptions options_;  // the endpoints never change
   std::mutex mutex_;
   std::size_t current_ = 0;
   std::shared_ptr<grpc::Channel> channel_;

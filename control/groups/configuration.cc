@@ -107,7 +107,7 @@ absl::StatusOr<v1::Group> normalized(v1::Group group) {
     TRY(at("retention_area", Area::parse(group.retention_area()).status()));
   if (!group.members().empty()) return invalid("the group's own field members is only for Apply");
   keep_server_fields({}, group);
-  group.DiscardUnknownFields();
+  discard_unknown_fields(group);
   return group;
 }
 
@@ -120,7 +120,7 @@ absl::StatusOr<v1::Member> normalized(v1::Member member) {
     TRY(at("member " + id, check_role(*role)));
   }
   if (member.role().ByteSizeLong() == 0) member.clear_role();
-  member.DiscardUnknownFields();
+  discard_unknown_fields(member);
   return member;
 }
 

@@ -22,7 +22,7 @@ absl::StatusOr<v1::Location> normalized(v1::Location location) {
                       Locations::kMaxAreas));
   TRY(check_text("location.cell", location.cell(), 64));
   TRY(at("location.position", check_position(location.position())));
-  location.DiscardUnknownFields();
+  discard_unknown_fields(location);
   return location;
 }
 

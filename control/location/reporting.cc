@@ -23,7 +23,7 @@ absl::StatusOr<v1::LocationReporting> checked_reporting(v1::LocationReporting re
   TRY(check_range("interval_seconds", reporting.interval_seconds(), 0, 86400));
   TRY(check_range("min_interval_seconds", reporting.min_interval_seconds(), 0, 86400));
   TRY(check_range("distance_meters", reporting.distance_meters(), 0, 1'000'000));
-  reporting.DiscardUnknownFields();
+  discard_unknown_fields(reporting);
   return reporting;
 }
 

@@ -94,7 +94,7 @@ absl::StatusOr<v1::BearerConfiguration> normalized(v1::BearerConfiguration beare
     TRY_VALUE(tmgi, parse_tmgi("alternative_tmgis", text));
     text = tmgi.to_string();
   }
-  bearer.DiscardUnknownFields();
+  discard_unknown_fields(bearer);
   return bearer;
 }
 

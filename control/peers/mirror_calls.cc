@@ -104,7 +104,7 @@ absl::StatusOr<v1::Call> MirrorCalls::checked(const Link& host, v1::Call view) c
   }
   view.set_host_id(host.id());
   view.set_host_call_id(view.call_id());
-  view.DiscardUnknownFields();
+  discard_unknown_fields(view);
   return view;
 }
 

@@ -50,7 +50,7 @@ absl::StatusOr<v1::Device> normalized(v1::Device device) {
       TRY(check_text("a setting's value", value, 1024));
     }
   }
-  device.DiscardUnknownFields();
+  discard_unknown_fields(device);
   return device;
 }
 

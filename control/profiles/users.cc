@@ -63,7 +63,7 @@ absl::StatusOr<v1::User> normalized(v1::User user) {
     return invalid("preselected_profile_index {} names no profile",
                    user.preselected_profile_index());
   }
-  user.DiscardUnknownFields();
+  discard_unknown_fields(user);
   return user;
 }
 
@@ -77,7 +77,7 @@ const v1::Profile* find_profile(const v1::User& user, std::uint32_t index) {
 absl::Status Users::restore() {
   return runtime_.journal.load<v1::User>("user/", [this](v1::User user) {
     UserId id(user.user_id());
-    users_.emplace_hint(users_.end(), std::move(id), std::move(user));
+    insert(std::move(id), std::move(user));
     return absl::OkStatus();
   });
 }
@@ -85,9 +85,10 @@ absl::Status Users::restore() {
 absl::StatusOr<v1::User> Users::create(const v1::CreateUserRequest& request) {
   TRY_VALUE(user, normalized(request.user()));
   TRY(runtime_.homes.check_new_user(user.user_id()));
-  if (const auto found = users_.find(UserId(user.user_id())); found != users_.end()) {
-    user.set_version(found->second.version());
-    if (!equal(user, found->second)) {
+  if (const auto found = by_text_.find(user.user_id()); found != by_text_.end()) {
+    const v1::User& existing = found->second->second;
+    user.set_version(existing.version());
+    if (!equal(user, existing)) {
       return already_exists("user {} exists, with other settings", user.user_id());
     }
   }
@@ -96,7 +97,7 @@ absl::StatusOr<v1::User> Users::create(const v1::CreateUserRequest& request) {
 
 absl::StatusOr<v1::User> Users::get(const v1::GetUserRequest& request) const {
   TRY_VALUE(id, known(request.user_id()));
-  return users_.at(id);
+  return record_of(id);
 }
 
 absl::StatusOr<v1::ListUsersResponse> Users::list(const v1::ListUsersRequest& request) const {
@@ -108,7 +109,7 @@ absl::StatusOr<v1::ListUsersResponse> Users::list(const v1::ListUsersRequest& re
 absl::StatusOr<v1::User> Users::update(const v1::UpdateUserRequest& request) {
   TRY_VALUE(user, normalized(request.user()));
   TRY_VALUE(id, known(user.user_id()));
-  if (const std::uint64_t version = users_.at(id).version(); user.version() != version) {
+  if (const std::uint64_t version = record_of(id).version(); user.version() != version) {
     return outdated("user {} is at version {}, not {}: read it again", id, version, user.version());
   }
   return put(std::move(user));
@@ -119,6 +120,7 @@ absl::Status Users::remove(const v1::DeleteUserRequest& request) {
   if (absl::IsNotFound(id.status()) && request.allow_missing()) return absl::OkStatus();
   TRY(id);
   removing(*id);
+  by_text_.erase(id->str());
   users_.erase(*id);
   runtime_.journal.erase(key_of(*id));
   return absl::OkStatus();
@@ -126,7 +128,7 @@ absl::Status Users::remove(const v1::DeleteUserRequest& request) {
 
 absl::StatusOr<v1::User> Users::update_preferences(const v1::UpdatePreferencesRequest& request) {
   TRY_VALUE(id, known(request.user_id()));
-  v1::User user = users_.at(id);
+  v1::User user = record_of(id);
   auto& profiles = *user.mutable_profiles();
   const auto profile = std::find_if(profiles.begin(), profiles.end(), [&](const v1::Profile& one) {
     return one.index() == request.profile_index();
@@ -142,7 +144,7 @@ absl::StatusOr<v1::User> Users::update_preferences(const v1::UpdatePreferencesRe
 
 absl::StatusOr<v1::User> Users::preselect_profile(const v1::PreselectProfileRequest& request) {
   TRY_VALUE(id, known(request.user_id()));
-  v1::User user = users_.at(id);
+  v1::User user = record_of(id);
   if (find_profile(user, request.profile_index()) == nullptr) {
     return no_such_profile(user, request.profile_index());
   }
@@ -151,7 +153,9 @@ absl::StatusOr<v1::User> Users::preselect_profile(const v1::PreselectProfileRequ
 }
 
 const v1::User& Users::put(v1::User user) {
-  const auto [entry, is_new] = users_.try_emplace(UserId(user.user_id()));
+  const auto found = by_text_.find(user.user_id());
+  const bool is_new = found == by_text_.end();
+  const auto entry = is_new ? insert(UserId(user.user_id()), {}) : found->second;
   v1::User& kept = entry->second;
   user.set_version(kept.version());
   if (!is_new && equal(user, kept)) return kept;
@@ -164,9 +168,11 @@ const v1::User& Users::put(v1::User user) {
 }
 
 absl::StatusOr<UserId> Users::known(std::string_view text, std::string_view field) const {
+  // Most are spelt canonically, and then need no parsing.
+  if (const auto found = by_text_.find(text); found != by_text_.end()) return found->second->first;
   TRY_VALUE(id, UserId::parse(field, text));
-  const auto found = users_.find(id);
-  if (found != users_.end()) return found->first;
+  if (const auto found = by_text_.find(id.str()); found != by_text_.end())
+    return found->second->first;
   TRY(runtime_.homes.check_own(id.str()));
   return not_found("there is no user {}", id);
 }
@@ -182,13 +188,13 @@ const v1::User& Users::operator[](const UserId& user) const {
     guest.set_user_id("sip:guest@tocsin.invalid");
     return *normalized(guest);
   }();
-  const auto found = users_.find(user);
-  return found == users_.end() ? kGuest : found->second;
+  const auto found = by_text_.find(user.str());
+  return found == by_text_.end() ? kGuest : found->second->second;
 }
 
 absl::StatusOr<ClientId> Users::client(std::string_view user, std::string_view name) const {
   TRY_VALUE(id, known(user));
-  if (users_.at(id).disabled()) return denied("user {} is disabled", id);
+  if (record_of(id).disabled()) return denied("user {} is disabled", id);
   return ClientId::parse(std::move(id), name);
 }
 
@@ -200,8 +206,15 @@ absl::StatusOr<ClientId> Users::asker(std::string_view user, std::string_view na
 
 absl::StatusOr<ClientId> Users::server(std::string_view text) const {
   TRY_VALUE(id, UserId::parse("server_id", text));
-  if (users_.contains(id)) return invalid("server_id {} is a user's ID", id);
+  if (by_text_.contains(id.str())) return invalid("server_id {} is a user's ID", id);
   return ClientId{id};
+}
+
+Users::Table::iterator Users::insert(UserId id, v1::User user) {
+  // The store gives them in order.
+  const auto entry = users_.emplace_hint(users_.end(), std::move(id), std::move(user));
+  by_text_.emplace(entry->first.str(), entry);
+  return entry;
 }
 
 // 10.1.4.4: the notification points at what changed, and the client fetches it.

@@ -59,10 +59,16 @@ class Users {
   Signal<const UserId&> removing;
 
  private:
+  using Table = std::map<UserId, v1::User>;
+
+  Table::iterator insert(UserId id, v1::User user);
+  v1::User& record_of(const UserId& id) const { return by_text_.at(id.str())->second; }
   void notify(const v1::User& before, const v1::User& after);
 
   Runtime& runtime_;
-  std::map<UserId, v1::User> users_;
+  Table users_;
+  // Nearly every request names a user, and in a tree of millions each level misses the cache.
+  absl::flat_hash_map<std::string_view, Table::iterator> by_text_;
 };
 
 }  // namespace tocsin::control

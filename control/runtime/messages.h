@@ -23,6 +23,8 @@ absl::Status status_of_outcome(const v1::Outcome& outcome);
 void set_time(google::protobuf::Timestamp& stamp, std::chrono::system_clock::time_point time);
 std::chrono::system_clock::time_point time_of(const google::protobuf::Timestamp& stamp);
 bool equal(const google::protobuf::Message& one, const google::protobuf::Message& other);
+// Protobuf's own leaves an empty set in each part of the message, and in each copy of it.
+void discard_unknown_fields(google::protobuf::Message& message);
 
 // Checks a list of URIs, respells each canonically, and drops those that are there twice.
 absl::Status canonicalize(std::string_view field,

@@ -52,8 +52,8 @@ engine::SessionSpec spec_of(const Session& session, Duration heard_interval) {
   for (const Stream stream : engine::kStreams) {
     const v1::Stream& agreed = stream_of(view, stream);
     const bool own_port = stream == Stream::kControl && agreed.line() != 0;
-    spec.streams[stream] = {.line = static_cast<std::uint8_t>(agreed.line()),
-                            .remote = Endpoint::parse(agreed.remote()),
+    spec.streams[stream] = {.remote = Endpoint::parse(agreed.remote()),
+                            .line = static_cast<std::uint8_t>(agreed.line()),
                             .port = own_port ? engine::Port::kFloor : engine::Port::kMedia,
                             .client_sends = agreed.client_sends(),
                             .client_receives = agreed.client_receives(),

@@ -55,7 +55,7 @@ absl::StatusOr<stored::Session> Sessions::blank(const ClientId& client, v1::Serv
   if (request.has_options()) *session.mutable_options() = request.options();
   session.set_uplink_ssrc(uplink_ssrc_of(session.session_id()));
   session.set_downlink_ssrc(session.uplink_ssrc() | 0x80000000);
-  record.DiscardUnknownFields();
+  discard_unknown_fields(record);
   return record;
 }
 

@@ -32,6 +32,9 @@ class Directory {
     const auto found = by_remote_.find(remote);
     return found == by_remote_.end() ? nullptr : found->second;
   }
+  [[gnu::always_inline]] void prefetch(const Endpoint& remote) const {
+    by_remote_.prefetch(remote);
+  }
   // The session that an SRTCP packet claims to be from, by its SSRC or its MKI.
   Session* claimed_by(Bytes srtcp) const;
 

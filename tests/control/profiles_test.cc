@@ -154,6 +154,20 @@ TEST_F(Profiles, Clause_10_6_LogOnTakesItsUserAndServicesFromTheToken) {
   EXPECT_REFUSED(world.call(ann, "LogOn"), kPermissionDenied, "disabled");
 }
 
+// Or a caller could store any amount, past every limit.
+TEST_F(Profiles, FieldsThatTheServerDoesNotKnowAreNotKeptAtAnyDepth) {
+  v1::CreateUserRequest request;
+  v1::User& user = *request.mutable_user();
+  user.set_user_id(uri("cat"));
+  v1::Profile& profile = *user.add_profiles();
+  profile.mutable_rights()->set_dispatch(true);
+  for (api::Message* part : std::array<api::Message*, 3>{&user, &profile, profile.mutable_rights()})
+    part->GetReflection()->MutableUnknownFields(part)->AddLengthDelimited(999, "stowaway");
+  const auto kept = world.call(request).as<v1::User>();
+  EXPECT_TRUE(kept.profiles(0).rights().dispatch());
+  EXPECT_THAT(kept.SerializeAsString(), testing::Not(testing::HasSubstr("stowaway")));
+}
+
 TEST_F(Profiles, Clause_10_6_LogOffEndsOneClientsSessionsAndAffiliationsAndLeavesTheOthers) {
   for (const char* client : {R"(client_id: "radio")", R"(client_id: "tablet")"}) {
     world.must("LogOn", std::string("user_id: @ann ") + client);

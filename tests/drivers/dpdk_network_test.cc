@@ -37,7 +37,10 @@ class DpdkOnVeth : public DriverFixture {
                .dpdk = {.device = "net_af_packet0,iface=server", .hugepages = false}};
     use_veth();
   }
-  void TearDown() override { EXPECT_TRUE(eventually(every_pool_is_full)); }
+  void TearDown() override {
+    if (IsSkipped()) return;  // DPDK has not started
+    EXPECT_TRUE(eventually(every_pool_is_full));
+  }
 
   void expect_heard(const Handset& talker, const std::vector<const Handset*>& listeners,
                     std::size_t size = 73) {

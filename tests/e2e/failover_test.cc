@@ -116,6 +116,23 @@ TEST(Failover, WithoutEtcdTheCallItsFloorAndSwitchingGoOnAndOtherChangesAreRefus
   });
 }
 
+TEST(Failover, SighupBringsInTheCertificatesWithWhichEtcdIsReachedNext) {
+  TOCSIN_NEED_NAMESPACES();
+  Cluster cluster;
+  cluster.lan.issue_certificates();
+  cluster.south.signal(SIGHUP);
+  cluster.await("the reload",
+                [&] { return cluster.south.log().find("reloaded") != std::string::npos; });
+  for (const std::size_t member : {0, 1, 2}) cluster.etcd.signal(member, SIGKILL);
+  for (const std::size_t member : {0, 1, 2}) cluster.etcd.start(member);
+  v1::CreateUserRequest create;
+  create.mutable_user()->set_user_id("sip:late@example.org");
+  cluster.await("writes", [&] { return cluster.south.api.call(create).ok(); });
+  // North still has the old ones.
+  cluster.await("North's store to fail",
+                [&] { return !cluster.holder().status().value().store_failure().empty(); });
+}
+
 TEST(Cluster, ABackupAndAnExportEachMoveAServerFromSqliteToEtcd) {
   const EtcdMembers etcd;
   const Running server({.driver = "socket"});

@@ -9,12 +9,16 @@
 
 namespace tocsin::test {
 
-Lan::Lan(const std::string& certificates) {
-  bridge_.run(fmt::format(R"(ip link add bridge type bridge mcast_snooping 0; ip link set bridge up
-    nft add table bridge lan; nft add chain bridge lan wire '{{ type filter hook forward priority 0; }}'
-    cd {}; /usr/bin/python3 {}/tests/e2e/provider.py certificates {})",
-                          folder.path(), TOCSIN_SOURCE_DIR, certificates));
+Lan::Lan(std::string certificates) : certificates_(std::move(certificates)) {
+  bridge_.run(R"(ip link add bridge type bridge mcast_snooping 0; ip link set bridge up
+    nft add table bridge lan; nft add chain bridge lan wire '{ type filter hook forward priority 0; }')");
+  issue_certificates();
   visit_.emplace(add_host(100));
+}
+
+void Lan::issue_certificates() const {
+  bridge_.run(fmt::format("cd {}; /usr/bin/python3 {}/tests/e2e/provider.py certificates {}",
+                          folder.path(), TOCSIN_SOURCE_DIR, certificates_));
 }
 
 const NetworkNamespace& Lan::add_host(int number) {

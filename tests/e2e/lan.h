@@ -17,7 +17,10 @@ class Lan {
   static constexpr const char* kClientAddressV6 = "2001:db8::100";
 
   // As provider.py takes them. They are written into the folder.
-  explicit Lan(const std::string& certificates);
+  explicit Lan(std::string certificates);
+
+  // Replaces them all, with the authority that signs them.
+  void issue_certificates() const;
 
   // Its address is 192.0.2.NUMBER, on eth0. Its port dp0 is for DPDK.
   const NetworkNamespace& add_host(int number);
@@ -34,6 +37,7 @@ class Lan {
   ScratchFolder folder;
 
  private:
+  std::string certificates_;
   NetworkNamespace bridge_;
   std::list<NetworkNamespace> hosts_;
   std::optional<NetworkNamespace::Visit> visit_;

@@ -298,7 +298,7 @@ class Video : public testing::Test {
 
   Client& member(const floor::Rights& rights = {}) {
     Client& client = rig.client();
-    client.spec.streams[Stream::kVideo] = {.line = 3, .remote = camera_of(client)};
+    client.spec.streams[Stream::kVideo] = {.remote = camera_of(client), .line = 3};
     client.spec.streams[Stream::kVideo].payloads.add(kVideoType, engine::CodecId{2});
     rig.join(client, rights);
     return client;

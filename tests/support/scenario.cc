@@ -24,10 +24,10 @@ engine::SessionSpec voice_session(SessionId id, const Endpoint& media,
   const auto block = static_cast<std::uint32_t>(raw(id) * engine::kMaxCallsPerSession);
   engine::SessionSpec spec{
       .id = id, .uplink_ssrc = Ssrc{0x40000000 + block}, .downlink_ssrc = Ssrc{0x80000000 + block}};
-  spec.streams[Stream::kAudio] = {.line = 1, .remote = media};
+  spec.streams[Stream::kAudio] = {.remote = media, .line = 1};
   spec.streams[Stream::kAudio].payloads.add(kVoicePayloadType, kVoiceCodec);
   if (floor)
-    spec.streams[Stream::kControl] = {.line = 2, .remote = floor, .port = engine::Port::kFloor};
+    spec.streams[Stream::kControl] = {.remote = floor, .line = 2, .port = engine::Port::kFloor};
   return spec;
 }
 
