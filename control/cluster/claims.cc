@@ -30,7 +30,7 @@ absl::Status Claims::start() {
     if (!core_.runtime.homes.is_placed(uri)) core_.runtime.homes.forgotten(uri);
   }
   for (const auto& [id, group] : core_.groups.all()) {
-    for (const auto& [user, member] : group.members) {
+    for (const auto& [user, terms] : group.members) {
       if (!group.is_mirror()) note_guest(user);
     }
   }

@@ -21,11 +21,6 @@ absl::Status check_version(const Group& group, std::uint64_t version) {
 
 }  // namespace
 
-bool same_members(const Members& one, const Members& other) {
-  return std::ranges::equal(one, other,
-                            [](const auto& a, const auto& b) { return equal(a.second, b.second); });
-}
-
 absl::Status check_size(const v1::Group& group, std::size_t members) {
   const std::size_t limit = group.max_members() == 0 ? kMaxMembers : group.max_members();
   if (members <= limit) return absl::OkStatus();
@@ -35,7 +30,8 @@ absl::Status check_size(const v1::Group& group, std::size_t members) {
 
 Groups::Groups(Runtime& runtime, Users& users) : runtime_(runtime), users_(users) {
   users.removing.connect([this](const UserId& user) {
-    for (const GroupId& group : std::set(of_member(user))) change_members(group, {}, {user});
+    for (const GroupId& group : absl::btree_set<GroupId>(of_member(user)))
+      change_members(group, {}, {user});
   });
 }
 
@@ -63,7 +59,7 @@ absl::StatusOr<v1::Group> Groups::create(const v1::CreateGroupRequest& request) 
   if (const auto found = groups_.find(GroupId(configuration.group_id())); found != groups_.end()) {
     const Group& existing = found->second;
     keep_server_fields(existing.configuration, configuration);
-    if (equal(configuration, existing.configuration) && same_members(members, existing.members)) {
+    if (equal(configuration, existing.configuration) && members == existing.members) {
       return existing.configuration;
     }
     return already_exists("group {} exists, with other settings or members", existing.id);
@@ -166,7 +162,9 @@ absl::StatusOr<v1::ListMembersResponse> Groups::list_members(
   }
   return paginate<v1::ListMembersResponse>(
       request, group->is_regroup() ? combined : group->members,
-      [](auto& response, const UserId&, const v1::Member& one) { *response.add_members() = one; });
+      [](auto& response, const UserId& user, const Terms& terms) {
+        *response.add_members() = terms.of(user);
+      });
 }
 
 const Group& Groups::put(v1::Group configuration) {
@@ -198,14 +196,14 @@ void Groups::change_members(const GroupId& id, const Members& add,
     group.members.erase(user);
     forget_member(group.id, user);
   }
-  for (const auto& [user, member] : add) {
-    const auto [entry, is_new] = group.members.try_emplace(user);
-    if (!is_new && equal(entry->second, member)) continue;
-    entry->second = member;
+  for (const auto& [user, terms] : add) {
+    const auto [entry, is_new] = group.members.try_emplace(user, terms);
+    if (!is_new && entry->second == terms) continue;
+    entry->second = terms;
     by_member_[user].insert(group.id);
     stored::Member record;
     record.set_group_id(id.str());
-    *record.mutable_member() = member;
+    *record.mutable_member() = terms.of(user);
     runtime_.journal.put(key_of(id, user), record);
     (is_new ? added : altered).push_back(user);
   }
@@ -225,7 +223,7 @@ void Groups::erase(const GroupId& id, const std::string& reason) {
   const Group& group = entry->second;
   removing(group, reason);
   std::vector<UserId> members;
-  for (const auto& [user, member] : group.members) {
+  for (const auto& [user, terms] : group.members) {
     forget_member(id, user);
     members.push_back(user);
   }
@@ -265,15 +263,15 @@ std::vector<GroupId> Groups::with_constituents(const Group& group) const {
   return ids;
 }
 
-const std::set<GroupId>& Groups::of_member(const UserId& user) const {
-  static const std::set<GroupId> kNone;
+const absl::btree_set<GroupId>& Groups::of_member(const UserId& user) const {
+  static const absl::btree_set<GroupId> kNone;
   const auto found = by_member_.find(user);
   return found == by_member_.end() ? kNone : found->second;
 }
 
 const v1::Role* Groups::role_of(const Group& group, const UserId& user, v1::Service service) const {
   if (const auto found = group.members.find(user); found != group.members.end()) {
-    return role_in(found->second, service);
+    return role_in(found->second.anonymous(), service);
   }
   const v1::Role* best = nullptr;
   for (const std::string& id : group.configuration.constituent_group_ids()) {
@@ -312,7 +310,7 @@ absl::StatusOr<Members> Groups::checked(
     TRY_VALUE(member, normalized(given));
     TRY_VALUE(user, users_.known_anywhere(member.user_id()));
     const auto [entry, is_new] = members.try_emplace(user, member);
-    if (!is_new && !equal(entry->second, member)) return invalid("{} is given two roles", user);
+    if (!is_new && entry->second != Terms(member)) return invalid("{} is given two roles", user);
   }
   return members;
 }

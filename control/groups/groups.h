@@ -1,14 +1,15 @@
 // Groups and their members (TS 23.280 10.1.5, 10.2.3, 10.2.5, 10.2.6).
 #pragma once
 
+#include <absl/container/btree_set.h>
+
 #include <set>
 
 #include "control/groups/configuration.h"
+#include "control/groups/members.h"
 #include "control/profiles/users.h"
 
 namespace tocsin::control {
-
-using Members = std::map<UserId, v1::Member>;
 
 struct Group {
   GroupId id;
@@ -20,7 +21,6 @@ struct Group {
   bool is_mirror() const { return !configuration.host_id().empty(); }
 };
 
-bool same_members(const Members& one, const Members& other);
 // Checks Nc6.
 absl::Status check_size(const v1::Group& group, std::size_t members);
 
@@ -53,7 +53,7 @@ class Groups {
   // By its ID as it is stored.
   const Group* find(const std::string& id) const;
   std::vector<GroupId> with_constituents(const Group& group) const;
-  const std::set<GroupId>& of_member(const UserId& user) const;
+  const absl::btree_set<GroupId>& of_member(const UserId& user) const;
   // Nothing if the user is no member in this service, here or in a constituent group.
   const v1::Role* role_of(const Group& group, const UserId& user, v1::Service service) const;
   bool is_member(const Group& group, const UserId& user) const;
@@ -83,7 +83,7 @@ class Groups {
   Users& users_;
   std::map<GroupId, Group> groups_;
   absl::flat_hash_map<GroupId, GroupId> contacts_;
-  absl::flat_hash_map<UserId, std::set<GroupId>> by_member_;
+  absl::flat_hash_map<UserId, absl::btree_set<GroupId>> by_member_;
 };
 
 }  // namespace tocsin::control

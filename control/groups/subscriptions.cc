@@ -30,7 +30,7 @@ Subscriptions::Subscriptions(Runtime& runtime, const Users& users, Clients& clie
   groups.removing.connect([this](const Group& group, const std::string& reason) {
     while (by_group_.contains(group.id))
       end(group.id, ClientId(by_group_.at(group.id).begin()->first), reason);
-    for (const auto& [user, member] : group.members) erase_material(group.id, user);
+    for (const auto& [user, terms] : group.members) erase_material(group.id, user);
   });
 }
 
@@ -209,7 +209,7 @@ v1::GroupPolicyChanged* Subscriptions::notify_policy(const Group& group) {
 void Subscriptions::follow_members(const Group& group, const std::vector<UserId>& changed,
                                    const std::vector<UserId>& removed) {
   if (v1::GroupPolicyChanged* event = notify_policy(group)) {
-    for (const UserId& user : changed) *event->add_members() = group.members.at(user);
+    for (const UserId& user : changed) *event->add_members() = group.members.at(user).of(user);
     for (const UserId& user : removed) event->add_removed_user_ids(user.str());
   }
   if (removed.empty()) return;

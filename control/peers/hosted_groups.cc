@@ -35,11 +35,11 @@ HostedGroups::HostedGroups(Runtime& runtime, Groups& groups, Links& links)
   });
   links.added.connect([this](Link& /*link*/) { start(); });
   runtime.homes.placed_elsewhere.connect([this](const std::string& uri) {
-    for (const GroupId& id : std::set(groups_.of_member(UserId(uri))))
+    for (const GroupId& id : absl::btree_set<GroupId>(groups_.of_member(UserId(uri))))
       follow_members(groups_[id], {UserId(uri)}, {});
   });
   runtime.homes.forgotten.connect([&groups](const std::string& uri) {
-    for (const GroupId& id : std::set(groups.of_member(UserId(uri)))) {
+    for (const GroupId& id : absl::btree_set<GroupId>(groups.of_member(UserId(uri)))) {
       if (!groups[id].is_mirror()) groups.change_members(id, {}, {UserId(uri)});
     }
   });
@@ -49,7 +49,7 @@ void HostedGroups::start() {
   if (links_.all().empty()) return;
   for (const auto& [id, group] : groups_.all()) {
     std::vector<UserId> members;
-    for (const auto& [user, member] : group.members) members.push_back(user);
+    for (const auto& [user, terms] : group.members) members.push_back(user);
     follow_members(group, members, {});
   }
 }
@@ -154,7 +154,7 @@ void HostedGroups::refresh(const GroupId& id) {
 
 void HostedGroups::tell_members(const Group& group, Link& link, bool stands) {
   if (link.peer().trusted) {
-    for (const auto& [user, member] : group.members) tell_member(group, user, link, stands);
+    for (const auto& [user, terms] : group.members) tell_member(group, user, link, stands);
   } else if (const auto& guests = hosted_.at(group.id).guests; guests.contains(&link)) {
     for (const UserId& user : guests.at(&link)) tell_member(group, user, link, stands);
   }
@@ -164,7 +164,7 @@ void HostedGroups::tell_member(const Group& group, const UserId& user, Link& lin
   if (!stands) return link.withdraw(statement_key(Statement::kMember, user, group.id));
   Statement statement;
   statement.mutable_member()->set_group_id(group.id.str());
-  *statement.mutable_member()->mutable_member() = group.members.at(user);
+  *statement.mutable_member()->mutable_member() = group.members.at(user).of(user);
   link.tell(std::move(statement));
 }
 

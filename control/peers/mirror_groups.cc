@@ -173,7 +173,7 @@ absl::Status MirrorGroups::hear_member(Link& host, const v1::GroupMember& told, 
     return not_found("{} has not told of {}", host.id(), excerpt(told.group_id()));
   TRY_VALUE(member, normalized(told.member()));
   const absl::StatusOr<UserId> user = users_.known_anywhere(member.user_id());
-  if (user.ok() && stands) groups_.change_members(mirror->id, {{*user, member}}, {});
+  if (user.ok() && stands) groups_.change_members(mirror->id, {{*user, Terms(member)}}, {});
   if (const UserId gone(member.user_id()); !stands && mirror->members.contains(gone))
     groups_.change_members(mirror->id, {}, {gone});
   return absl::OkStatus();

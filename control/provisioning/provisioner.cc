@@ -144,7 +144,7 @@ absl::Status Provisioner::plan_group(const v1::Group& given, Plan& plan) const {
   TRY(check_size(configuration, members.size()));
   const std::string id = configuration.group_id();
   const bool is_same = existing != nullptr && equal(configuration, existing->configuration) &&
-                       same_members(members, existing->members);
+                       members == existing->members;
   if (plan.count("group", id, existing == nullptr, is_same))
     plan.groups[id] = {std::move(configuration), std::move(members), existing == nullptr};
   return absl::OkStatus();
@@ -159,7 +159,7 @@ absl::Status Provisioner::plan_members(const v1::Group& given, const Group* exis
     TRY_VALUE(user, planned != plan.users.end() ? planned->first
                                                 : users_.known_anywhere(member.user_id()));
     const auto [entry, is_new] = members.try_emplace(user, member);
-    if (!is_new && !plan.merges() && !equal(entry->second, member))
+    if (!is_new && !plan.merges() && entry->second != Terms(member))
       return invalid("{} is given two roles", user);
     return absl::OkStatus();
   });
@@ -251,7 +251,7 @@ void Provisioner::carry_out(Plan& plan) {
       if (change.is_new != is_new) continue;
       const Group& group = groups_.put(std::move(change.configuration));
       std::vector<UserId> removed;
-      for (const auto& [user, member] : group.members) {
+      for (const auto& [user, terms] : group.members) {
         if (!change.members.contains(user)) removed.push_back(user);
       }
       groups_.change_members(group.id, change.members, removed);
@@ -285,7 +285,7 @@ absl::StatusOr<v1::Provisioning> Provisioner::export_all(
     if (group.is_regroup() || group.is_mirror()) continue;
     v1::Group& exported = *all.add_group() = group.configuration;
     keep_server_fields({}, exported);
-    for (const auto& [user, member] : group.members) *exported.add_members() = member;
+    for (const auto& [user, terms] : group.members) *exported.add_members() = terms.of(user);
   }
   for (const auto& [id, device] : devices_.all()) (*all.add_device() = device).clear_version();
   for (const auto& [name, bearer] : bearers_.all()) {

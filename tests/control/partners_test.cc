@@ -178,7 +178,7 @@ TEST_F(Partners, APartnersUserGetsNoMoreOnTheFloorThanTheGroupsHostAllows) {
   v1::Member boosted;
   merge_text("user_id: @bob-p role { priority: 255 }", boosted);
   p().core().groups.change_members(control::GroupId(uri("fire-h")),
-                                   {{control::UserId(uri("bob-p")), boosted}}, {});
+                                   {{control::UserId(uri("bob-p")), control::Terms(boosted)}}, {});
   advance(10ms);
   forget();
   bob.request(255);
