@@ -1,11 +1,13 @@
 #include "apps/text/text_file.h"
 
 #include <absl/strings/str_replace.h>
+#include <absl/strings/str_split.h>
 #include <google/protobuf/stubs/common.h>
 #include <iconv.h>
 
 #include <algorithm>
 #include <array>
+#include <bit>
 #include <cstring>
 #include <memory>
 
@@ -23,6 +25,35 @@ const char* wide_encoding_of(std::string_view bytes) {
   if (bytes.starts_with("\xff\xfe") || (bytes.size() >= 2 && bytes[1] == '\0')) return "UTF-16LE";
   if (bytes.starts_with("\xfe\xff") || bytes.starts_with('\0')) return "UTF-16BE";
   return nullptr;
+}
+
+bool is_utf8(std::string_view bytes) {
+  return google::protobuf::internal::IsStructurallyValidUTF8(bytes.data(),
+                                                             static_cast<int>(bytes.size()));
+}
+
+// Western text has its accented letters apart, and they never spell a character of UTF-8. What
+// does not look so is in another script, or is UTF-8 with a stray byte, and a guess would garble
+// it.
+bool looks_western(std::string_view bytes) {
+  constexpr std::size_t kMaxRun = 3;
+  for (std::size_t at = 0, run = 0; at < bytes.size(); ++at) {
+    const auto size =
+        static_cast<std::size_t>(std::countl_one(static_cast<std::uint8_t>(bytes[at])));
+    run = size == 0 ? 0 : run + 1;
+    if (run > kMaxRun || (size > 1 && is_utf8(bytes.substr(at, size)))) return false;
+  }
+  return true;
+}
+
+absl::Status not_utf8(std::string_view bytes) {
+  std::size_t number = 1;
+  for (const auto line : absl::StrSplit(absl::string_view(bytes.data(), bytes.size()), '\n')) {
+    if (!is_utf8({line.data(), line.size()})) break;
+    ++number;
+  }
+  return control::invalid(
+      "line {} is not UTF-8, and the file's encoding is unclear: save it as UTF-8", number);
 }
 
 absl::StatusOr<std::string> convert(std::string& bytes, const std::string& encoding) {
@@ -61,8 +92,10 @@ absl::StatusOr<std::string> read_bytes(const std::string& path) {
 
 absl::StatusOr<std::string> decode(std::string bytes, const std::string& fallback) {
   const char* wide = wide_encoding_of(bytes);
-  if (wide != nullptr || !google::protobuf::internal::IsStructurallyValidUTF8(bytes)) {
-    TRY_VALUE(converted, convert(bytes, wide != nullptr ? wide : fallback));
+  if (wide != nullptr || !is_utf8(bytes)) {
+    if (wide == nullptr && fallback.empty() && !looks_western(bytes)) return not_utf8(bytes);
+    const std::string narrow = fallback.empty() ? "WINDOWS-1252" : fallback;
+    TRY_VALUE(converted, convert(bytes, wide != nullptr ? wide : narrow));
     bytes = std::move(converted);
   }
   while (bytes.starts_with("\xef\xbb\xbf")) bytes.erase(0, 3);

@@ -13,8 +13,9 @@ inline constexpr std::size_t kMaxFileBytes = 256 << 20;
 absl::StatusOr<std::string> read_bytes(const std::string& path);
 
 // Takes UTF-8, UTF-16 and UTF-32, with or without a byte-order mark. Anything else is taken to be
-// in `fallback`, an encoding as iconv names it. Lines end in LF afterwards.
-absl::StatusOr<std::string> decode(std::string bytes, const std::string& fallback = "WINDOWS-1252");
+// in `fallback`, an encoding as iconv names it, or else in Windows-1252 if it looks so. Lines end
+// in LF afterwards.
+absl::StatusOr<std::string> decode(std::string bytes, const std::string& fallback = {});
 
 absl::StatusOr<std::string> read_text(const std::string& path);
 

@@ -73,8 +73,7 @@ absl::Status apply_file(Invocation& run) {
 absl::Status import_roster(Invocation& run) {
   const std::string path = run.values.one("file");
   TRY_VALUE(bytes, text::read_bytes(path));
-  const absl::StatusOr<std::string> decoded =
-      text::decode(bytes, run.values.one("--encoding", "WINDOWS-1252"));
+  const absl::StatusOr<std::string> decoded = text::decode(bytes, run.values.one("--encoding"));
   absl::StatusOr<text::Roster> roster =
       decoded.ok() ? text::parse_roster(*decoded) : decoded.status();
   TRY(control::at(path, roster.status()));

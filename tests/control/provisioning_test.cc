@@ -104,7 +104,7 @@ TEST_F(Provisioning, ARosterChangesOnlyItsColumnsAndOnlyAddsMembers) {
                  "group.1: there is no group");
 }
 
-std::string read_roster(const std::string& bytes, const std::string& fallback = "WINDOWS-1252") {
+std::string read_roster(const std::string& bytes, const std::string& fallback = {}) {
   const absl::StatusOr<std::string> decoded = text::decode(bytes, fallback);
   const absl::StatusOr<text::Roster> roster =
       decoded.ok() ? text::parse_roster(*decoded) : decoded.status();
@@ -146,6 +146,8 @@ TEST(Roster, NamesTheLineAndTheCause) {
       {"user,name\nsip:a@x,Berg, Ann\n", "line 2: it has more cells"},
       {"user,disabled\nsip:a@x,maybe\n", "line 2: disabled is \"maybe\""},
       {"user,name\nsip:a@x,Ann\nsip:a@X,Anne\n", "line 3: line 2 says otherwise"},
+      {"user,name\nsip:a@x,Ann\nsip:b@x,\xc8\xe2\xe0\xed\n", "line 3 is not UTF-8"},
+      {"user,name\nsip:a@x,Zo\xc3\xab\nsip:b@x,Zo\xeb\n", "line 3 is not UTF-8"},
       {"user,name\nsip:a@x,\x81\n", "line 2 is neither UTF-8 nor WINDOWS-1252"}};
   for (const auto& [text, cause] : causes) EXPECT_THAT(read_roster(text), HasSubstr(cause));
 }
