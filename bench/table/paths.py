@@ -12,6 +12,8 @@ from table.processes import (BIN, LOAD_CPU, PATIENCE_SECONDS, SERVER_CPU, Backgr
 
 GATEWAY = "192.0.2.2"
 CLIENT_PORT = 40000
+# With very many calls, the first floor would lapse before the last had been taken.
+PATIENT_FLOORS = "[timers]\nt1_ms = 60000\n"
 
 
 @dataclass(frozen=True)
@@ -51,18 +53,23 @@ def veth(for_kernel: bool) -> Iterator[Way]:
         output_of("ip link delete server".split())
 
 
+def start_tocsind(way: Way, place: Path, driver: str, cpu: int | None,
+                  more_tables: str) -> Background:
+    tables = f'[media]\nworkers = 1\naddresses = ["{way.server}"]\n'
+    if way.server_device:
+        tables += (f'[dpdk]\nhugepages = false\ndevice = "{way.server_device}"\n'
+                   f'gateway_v4 = "{GATEWAY}"\n')
+    (place / "tocsind.toml").write_text(tables + more_tables)
+    return Background([BIN / "tocsind", "--config", place / "tocsind.toml", "--driver", driver,
+                       "--state", place / "state", "--api", f"unix:{place}/api"], cpu)
+
+
 @contextlib.contextmanager
 def tocsind(way: Way, place: Path, driver: str = "uring",
             cpu: int | None = SERVER_CPU, more_tables: str = "") -> Iterator[Background]:
     """The whole process is on one CPU, as a peer is."""
-    tables = f'[media]\nworkers = 1\naddresses = ["{way.server}"]\n'
-    if way.server_device:
-        driver = "dpdk"
-        tables += (f'[dpdk]\nhugepages = false\ndevice = "{way.server_device}"\n'
-                   f'gateway_v4 = "{GATEWAY}"\n')
-    (place / "tocsind.toml").write_text(tables + more_tables)
-    with Background([BIN / "tocsind", "--config", place / "tocsind.toml", "--driver", driver,
-                     "--state", place / "state", "--api", f"unix:{place}/api"], cpu) as server:
+    driver = "dpdk" if way.server_device else driver
+    with start_tocsind(way, place, driver, cpu, more_tables) as server:
         server.await_text(" ready: ", PATIENCE_SECONDS)
         if f" {driver} worker" not in server.log():
             raise Failure(f"tocsind is not using {driver}: {server.log()[-500:]}")
@@ -73,6 +80,16 @@ def load_command(way: Way, server: Background, *more: object) -> list[object]:
     device = ["--device", way.load_device, "--address", GATEWAY] if way.load_device else []
     return [BIN / "tocsin-lab", "load", "--json", "--keep", "--clients", way.first_client,
             "--port", CLIENT_PORT, "--pid", server.pid, *device, *more]
+
+
+def fill(server: Background, place: Path, groups: int) -> dict[str, float]:
+    """Groups of ten, each member with a user, a session and an affiliation, all in calls."""
+    result = json.loads(output_of(load_command(
+        LOOPBACK, server, "--api", f"unix:{place}/api", "--groups", groups, "--listeners", 9,
+        "--window", 64, "--seconds", 2)))
+    return {"set_up_seconds": result["set_up_seconds"],
+            "copies_checked": result["trials"][0]["received"],
+            "peak_mebibytes": server.mebibytes("VmHWM")}
 
 
 def flat_out(way: Way, server: Background, groups: int, seconds: float, *target: object) -> float:

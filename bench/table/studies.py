@@ -5,7 +5,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from table.paths import LOOPBACK, Way, load_command, memif, tocsind
+from table.cluster import fail_over
+from table.paths import LOOPBACK, PATIENT_FLOORS, Way, fill, load_command, memif, tocsind
 from table.processes import (LOAD_CPU, PATIENCE_SECONDS, SERVER_CPU, Background, Failure, folder,
                              output_of)
 from table.rows import BARE, Effort, benchmark
@@ -57,17 +58,9 @@ def on_memif(effort: Effort) -> Study:
 
 
 def populate(groups: int) -> Study:
-    """Groups of ten, each member with a user, a session and an affiliation, all in calls."""
     with folder() as place:
-        # With so many, the first floor would lapse before the last had been taken.
-        with tocsind(LOOPBACK, place, cpu=None, more_tables="[timers]\nt1_ms = 60000\n") as server:
-            command = load_command(LOOPBACK, server, "--api", f"unix:{place}/api",
-                                   "--groups", groups, "--listeners", 9, "--window", 64,
-                                   "--seconds", 2)
-            result = json.loads(output_of(command))
-            study = {"set_up_seconds": result["set_up_seconds"],
-                     "copies_checked": result["trials"][0]["received"],
-                     "peak_mebibytes": server.mebibytes("VmHWM")}
+        with tocsind(LOOPBACK, place, cpu=None, more_tables=PATIENT_FLOORS) as server:
+            study = fill(server, place, groups)
         start = time.monotonic()
         with tocsind(LOOPBACK, place, cpu=None) as server:
             return {**study, "restart_seconds": time.monotonic() - start,
@@ -92,6 +85,8 @@ STUDIES: dict[str, Callable[[Effort], Study]] = {
     "limit-uring": lambda effort: around_the_limit(LOOPBACK, effort, 2000),
     "100k-sessions": lambda _: populate(10_000),
     "1m-sessions": lambda _: populate(100_000),
+    "10k-failover": lambda _: fail_over(1_000),
+    "100k-failover": lambda _: fail_over(10_000),
     "group-size": by_group_size,
     "situation": situation,
 }
