@@ -48,7 +48,7 @@ groups:
         labels: {severity: warning}
         annotations: {summary: "The bearer {{ $labels.bearer }} is not active."}
       - alert: TocsinBearerFull
-        expr: tocsin_bearer_reserved_bytes_per_second / tocsin_bearer_capacity_bytes_per_second > 0.9
+        expr: tocsin_bearer_reserved_bytes_per_second / (tocsin_bearer_capacity_bytes_per_second > 0) > 0.9
         for: 5m
         labels: {severity: warning}
         annotations: {summary: "More calls than the bearer {{ $labels.bearer }} takes will stay on unicast."}

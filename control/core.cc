@@ -48,7 +48,7 @@ absl::Status Core::resume_media() {
   attendance.resume();
   TRY(mbms.restore());
   TRY(mbms.start(options.bearers));
-  alias_automation.start();
+  TRY(alias_automation.start());
   peers.start();
   return absl::OkStatus();
 }

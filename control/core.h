@@ -57,7 +57,7 @@ struct Core {
   Sessions sessions{runtime, options.local, users, clients, groups, keys, session_table};
   Locations locations{runtime, users, clients, session_table};
   LocationSharing location_sharing{runtime, users, clients, groups, locations};
-  Aliases aliases{runtime, users, groups};
+  Aliases aliases{runtime, users};
   Activations activations{runtime, users, clients, groups, locations, aliases};
   AliasAutomation alias_automation{runtime, clients, locations, aliases, activations};
   AliasSubscriptions alias_subscriptions{runtime, users, clients, aliases, activations};
@@ -71,8 +71,8 @@ struct Core {
   ShortData short_data{runtime, users, groups, affiliations};
   Geofences geofences{runtime.homes, groups, affiliations, locations};
   GroupEmergencies emergencies{runtime, groups, affiliations, roster, calls};
-  Alerts alerts{
-      {runtime, users, clients, groups, affiliations, locations, activations, calls, emergencies}};
+  Alerts alerts{{runtime, users, clients, groups, affiliations, regrouping, locations, activations,
+                 calls, emergencies}};
   EmergencyAreas emergency_areas{runtime, locations};
   DynamicData dynamic_data{runtime, groups, affiliations, roster, subscriptions, emergencies};
   Mbms mbms{{runtime, users, clients, groups, affiliations, keys, session_table, roster, locations,

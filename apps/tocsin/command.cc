@@ -16,6 +16,7 @@ namespace {
 using control::invalid;
 
 Arity arity_of(const Command& command, const Argument& argument) {
+  if (argument.name == "--as") return Arity::kOptional;  // --for may stand in for it
   if (argument.arity) return *argument.arity;
   const bool by_position = !argument.name.starts_with('-');
   if (argument.field.empty()) return by_position ? Arity::kRequired : Arity::kOptional;
@@ -84,6 +85,8 @@ absl::Status Invocation::fill(Message& request) const {
   for (const Argument& argument : command_.arguments) {
     if (argument.field.empty()) continue;
     const bool is_implied = argument.name == "--as" && !values.has("--as");
+    if (is_implied && argument.arity == Arity::kRequired && !values.has("--for"))
+      return invalid("--as is required");
     for (std::string value : values.all(is_implied ? "--for" : argument.name)) {
       Argument target = argument;
       if (argument.name == "--set") {
@@ -150,7 +153,9 @@ void Invocation::print(const Message& response) const {
 text::Command compile(const Command& command) {
   text::Command compiled{command.words, command.help};
   for (const Argument& argument : command.arguments) {
-    compiled.parameters.push_back({argument.name, argument.help, arity_of(command, argument)});
+    const std::string help =
+        argument.help + (argument.name == "--as" ? "; by default that of --for" : "");
+    compiled.parameters.push_back({argument.name, help, arity_of(command, argument)});
   }
   if (command.request == nullptr && !command.run) return compiled;
   compiled.run = [command](const text::Values& values) {
@@ -171,9 +176,7 @@ Argument user_argument(const std::string& field) { return {"user", field, "The u
 
 Argument client_argument() { return {"--client", "client_id", "Which of the user's clients"}; }
 
-Argument as_argument() {
-  return {"--as", "user_id", "The user who does it; by default that of --for"};
-}
+Argument as_argument() { return {"--as", "user_id", "The user who does it"}; }
 
 Argument service_argument() { return {"--service", "service", "mcptt, mcvideo or mcdata"}; }
 

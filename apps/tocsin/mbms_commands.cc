@@ -16,7 +16,7 @@ std::vector<Argument> bearer_settings(const Argument& name) {
       {"--multicast", "configuration.multicast", "ADDRESS:PORT of its general purpose subchannel"},
       {"--bmsc", "configuration.bmsc", "Which BM-SC to ask"},
       {"--qci", "configuration.qci", "Its QoS class; by default 65"},
-      {"--bit-rate", "configuration.bits_per_second", "Its capacity in bits a second"},
+      {"--bits-per-second", "configuration.bits_per_second", "Its capacity in bits a second"},
       {"--signalling", "configuration.signalling",
        "It carries control messages and announcements only"},
       set_argument("configuration", "min_listeners=3")};

@@ -50,7 +50,7 @@ Commands session_commands() {
         on_demand,
         {"--group", "group_id", "The offer must have one of this group's codecs"},
         {"--max-calls", "options.max_calls", "How many calls it carries at once; by default 16"},
-        {"--idle-timeout", "options.idle_timeout_seconds",
+        {"--idle-timeout-seconds", "options.idle_timeout_seconds",
          "Release it after this many seconds without a packet"}},
        {},
        printing_sdp<v1::CreateSessionRequest>(&v1::Session::server_sdp)},

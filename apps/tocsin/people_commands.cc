@@ -3,6 +3,7 @@
 
 #include "apps/text/text_file.h"
 #include "apps/tocsin/command.h"
+#include "control/runtime/messages.h"
 #include "tocsin/v1/affiliation.pb.h"
 #include "tocsin/v1/groups.pb.h"
 #include "tocsin/v1/subscriptions.pb.h"
@@ -135,11 +136,16 @@ std::vector<Argument> group_settings() {
 }
 
 // Leaves the group with the services that were named, if any were.
-absl::Status choose_services(const Invocation& run, v1::Group& group) {
-  if (!run.values.has("--service")) return absl::OkStatus();
+absl::Status choose_services(const Invocation& run, bool had_mcptt, v1::Group& group) {
   v1::Member chosen;
   for (const std::string& name : run.values.all("--service"))
     TRY(control::at("--service", text::put_path(chosen, "services", name)));
+  const bool has_mcptt = chosen.services().empty()
+                             ? had_mcptt
+                             : control::contains(chosen.services(), v1::SERVICE_MCPTT);
+  if (!has_mcptt && (run.values.has("--chat") || run.values.has("--codec")))
+    return control::invalid("--chat and --codec are for voice calls: give --service mcptt too");
+  if (chosen.services().empty()) return absl::OkStatus();
   const v1::Group before = group;
   group.clear_mcptt();
   group.clear_mcvideo();
@@ -158,7 +164,7 @@ absl::Status create_group(Invocation& run) {
   request.mutable_group()->mutable_mcvideo();
   request.mutable_group()->mutable_mcdata();
   TRY(run.fill(request));
-  TRY(choose_services(run, *request.mutable_group()));
+  TRY(choose_services(run, true, *request.mutable_group()));
   return run.send(request);
 }
 
@@ -171,7 +177,7 @@ absl::Status update_group(Invocation& run) {
   TRY(run.fill(request));
   request.mutable_group()->set_group_id(
       group.group_id());  // it may have been named by a contact URI
-  TRY(choose_services(run, *request.mutable_group()));
+  TRY(choose_services(run, group.has_mcptt(), *request.mutable_group()));
   return run.send(request);
 }
 
@@ -332,7 +338,7 @@ Commands affiliation_commands() {
         {"--affiliate", "changes.1.affiliate_group_ids", "A group to affiliate to"},
         {"--deaffiliate", "changes.1.deaffiliate_group_ids", "A group to de-affiliate from"},
         {"--negotiated", "negotiated", "Ask the user first"},
-        {"--timeout", "timeout_seconds", "How long the user has; by default 30"},
+        {"--timeout-seconds", "timeout_seconds", "How long the user has; by default 30"},
         service_argument()}},
       {"affiliation answer",
        "Answer a negotiated change",

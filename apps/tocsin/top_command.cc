@@ -57,7 +57,7 @@ class Screen {
                            {"UNICAST", "unicast_count"},
                            {"SWITCHING", "switching_count"},
                            {"MULTICAST", "multicast_count"},
-                           {"NAME", "group_name"}});
+                           {"NAME", "group_display_name"}});
   }
 
  private:
@@ -137,7 +137,7 @@ absl::Status top(Invocation& run) {
   request.set_max_alerts(kShortListRows);
   const bool is_terminal = isatty(STDOUT_FILENO) != 0 && !run.json() && !run.values.has("--count");
   TRY_VALUE(count, run.values.number("--count", is_terminal ? UINT32_MAX : 1, 1, UINT32_MAX));
-  TRY_VALUE(interval, run.values.number("--interval", 1, 1, 3600));
+  TRY_VALUE(interval, run.values.number("--interval-seconds", 1, 1, 3600));
   absl::StatusOr<v1::Overview> overview = run.api.ask<v1::Overview>(request);
   TRY(overview);
   static volatile std::sig_atomic_t ended = 0;
@@ -164,7 +164,7 @@ Command top_command() {
       "Show calls, talkers, bearers, peers, alerts and rates, until Ctrl-C",
       &v1::GetOverviewRequest::default_instance(),
       {{"--filter", "call_filter", "Only calls with this text in their group or parties"},
-       {"--interval", "", "Seconds between two views; by default 1"},
+       {"--interval-seconds", "", "Seconds between two views; by default 1"},
        {"--count", "", "Print this many views one after another; off a terminal, by default 1"}},
       {},
       top};

@@ -116,7 +116,7 @@ absl::StatusOr<v1::BatchAffiliateResponse> Affiliations::affiliate_all(
   v1::BatchAffiliateResponse response;
   for (const v1::AffiliateRequest& request : batch.requests()) {
     absl::StatusOr<v1::AffiliationOutcomes> outcomes = affiliate(request);
-    v1::AffiliationOutcomes& added = *response.add_responses();
+    v1::AffiliationOutcomes& added = *response.add_results();
     if (outcomes.ok()) added.Swap(&*outcomes);
     while (added.outcomes_size() < std::max(1, request.group_ids_size())) {
       *added.add_outcomes() = outcome_of(outcomes.status());

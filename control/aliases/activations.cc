@@ -75,7 +75,7 @@ absl::StatusOr<v1::AliasOutcomes> Activations::activate(const v1::ActivateAliase
       [this](const Alias& alias, const UserId& user, v1::AliasOutcomes& response) {
         absl::Status added = add(alias, user, false, {});
         if (!added.ok() && check_activation(alias, user).ok() && check_take_over(alias, user).ok())
-          response.add_take_over_offers(alias.id.str());
+          response.add_take_over_alias_ids(alias.id.str());
         return added;
       });
 }

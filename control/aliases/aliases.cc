@@ -27,8 +27,10 @@ absl::StatusOr<v1::Alias> normalized(v1::Alias alias) {
   return alias;
 }
 
-Aliases::Aliases(Runtime& runtime, Users& users, const Groups& groups)
-    : runtime_(runtime), users_(users), groups_(groups) {
+Aliases::Aliases(Runtime& runtime, Users& users) : runtime_(runtime), users_(users) {
+  runtime.homes.add_names(Homes::Kind::kAlias, [this](const std::string& uri) {
+    return aliases_.contains(AliasId(uri));
+  });
   users.removing.connect([this](const UserId& user) {
     for (const AliasId& id : open_to(user)) {
       v1::Alias configuration = aliases_.at(id).configuration;
@@ -104,9 +106,7 @@ absl::Status Aliases::check(const v1::Alias& alias,
   const auto exists = [&](const UserId& user) {
     return users_.all().contains(user) || (will_exist && will_exist(user));
   };
-  TRY(runtime_.homes.check_own(alias.alias_id()));
-  if (exists(UserId(alias.alias_id())) || groups_.known(alias.alias_id()).ok())
-    return already_exists("{} names a user or a group already", alias.alias_id());
+  TRY(runtime_.homes.check_name(Homes::Kind::kAlias, alias.alias_id()));
   for (const std::string& user : alias.user_ids()) {
     if (!exists(UserId(user))) return at("user_ids", users_.known(user).status());
   }

@@ -33,7 +33,7 @@ class Aliases {
  public:
   static constexpr std::size_t kMaxUsers = 10'000;
 
-  Aliases(Runtime& runtime, Users& users, const Groups& groups);
+  Aliases(Runtime& runtime, Users& users);
 
   absl::Status restore();
 
@@ -65,7 +65,6 @@ class Aliases {
 
   Runtime& runtime_;
   const Users& users_;
-  const Groups& groups_;
   std::map<AliasId, Alias> aliases_;
   absl::flat_hash_map<UserId, std::set<AliasId>> by_user_;
 };

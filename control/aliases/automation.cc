@@ -1,8 +1,16 @@
 #include "control/aliases/automation.h"
 
 #include "control/aliases/schedule.h"
+#include "records.pb.h"
 
 namespace tocsin::control {
+namespace {
+
+std::string awaited_key(const AliasId& alias, const UserId& user) {
+  return fmt::format("awaited-activation/{} {}", alias, user);
+}
+
+}  // namespace
 
 AliasAutomation::AliasAutomation(Runtime& runtime, Clients& clients, Locations& locations,
                                  Aliases& aliases, Activations& activations)
@@ -19,6 +27,8 @@ AliasAutomation::AliasAutomation(Runtime& runtime, Clients& clients, Locations& 
   });
   aliases.removing.connect([this](const Alias& alias) {
     areas_.erase(alias.id.str());
+    for (const auto& [user, timer] : watches_.at(alias.id).delays)
+      runtime_.journal.erase(awaited_key(alias.id, user));
     watches_.erase(alias.id);
   });
   locations.moved.connect(std::bind_front(&AliasAutomation::follow_client, this));
@@ -28,8 +38,23 @@ AliasAutomation::AliasAutomation(Runtime& runtime, Clients& clients, Locations& 
   });
   clients.logged_off.connect([this](const ClientId& gone, const std::string& /*reason*/) {
     if (clients_.any_logged_on(gone.user)) return;
-    for (const AliasId& id : aliases_.open_to(gone.user)) watches_.at(id).delays.erase(gone.user);
+    for (const AliasId& id : aliases_.open_to(gone.user)) stop_awaiting(id, gone.user);
   });
+}
+
+absl::Status AliasAutomation::start() {
+  started_ = true;
+  return runtime_.journal.load<stored::AwaitedActivation>(
+      "awaited-activation/", [this](const stored::AwaitedActivation& record) {
+        TRY_VALUE(alias, aliases_.known(record.alias_id()));
+        // Bounded, in case the clock has been set back.
+        const Duration longest =
+            std::chrono::seconds(alias->configuration.automatic_delay_seconds());
+        const auto left = time_of(record.due_time()) - runtime_.scheduler.wall_clock();
+        await(*alias, UserId(record.user_id()), record.reason(),
+              std::clamp<Duration>(left, {}, longest));
+        return absl::OkStatus();
+      });
 }
 
 // A report that cannot be compared with an area, such as one with no fix, is not a way out of it.
@@ -68,24 +93,37 @@ void AliasAutomation::follow_schedule(const Alias& alias) {
   }
 }
 
-// Where the conditions do not hold, or the alias is full, nothing happens (10.13.8 step 3).
 void AliasAutomation::activate_soon(const Alias& alias, const UserId& user,
                                     const std::string& reason) {
-  const v1::Alias& configuration = alias.configuration;
-  if (!started_ || !configuration.automatic() || !alias.admits(user)) return;
-  const auto activate = [this, &alias, user, reason] {
-    if (alias.configuration.automatic())
-      activations_.add(alias, user, alias.configuration.automatic_take_over(), reason)
-          .IgnoreError();
-  };
-  if (configuration.automatic_delay_seconds() == 0) return activate();
-  std::map<UserId, Timer>& delays = watches_.at(alias.id).delays;
-  delays.try_emplace(user, runtime_.scheduler)
-      .first->second.start(std::chrono::seconds(configuration.automatic_delay_seconds()),
-                           [&delays, user, activate] {
-                             activate();
-                             delays.erase(user);
-                           });
+  if (!started_ || !alias.configuration.automatic() || !alias.admits(user)) return;
+  const std::chrono::seconds delay(alias.configuration.automatic_delay_seconds());
+  if (delay.count() == 0) return activate(alias, user, reason);
+  stored::AwaitedActivation record;
+  record.set_alias_id(alias.id.str());
+  record.set_user_id(user.str());
+  record.set_reason(reason);
+  set_time(*record.mutable_due_time(), runtime_.scheduler.wall_clock() + delay);
+  runtime_.journal.put(awaited_key(alias.id, user), record);
+  await(alias, user, reason, delay);
+}
+
+// Where the conditions do not hold, or the alias is full, nothing happens (10.13.8 step 3).
+void AliasAutomation::activate(const Alias& alias, const UserId& user, const std::string& reason) {
+  if (alias.configuration.automatic() && alias.admits(user))
+    activations_.add(alias, user, alias.configuration.automatic_take_over(), reason).IgnoreError();
+}
+
+void AliasAutomation::await(const Alias& alias, const UserId& user, const std::string& reason,
+                            Duration delay) {
+  Timer& timer = watches_.at(alias.id).delays.try_emplace(user, runtime_.scheduler).first->second;
+  timer.start(delay, [this, &alias, user, reason] {
+    activate(alias, user, reason);
+    stop_awaiting(alias.id, user);
+  });
+}
+
+void AliasAutomation::stop_awaiting(const AliasId& alias, const UserId& user) {
+  if (watches_.at(alias).delays.erase(user) != 0) runtime_.journal.erase(awaited_key(alias, user));
 }
 
 }  // namespace tocsin::control

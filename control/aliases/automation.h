@@ -15,8 +15,8 @@ class AliasAutomation {
   AliasAutomation(Runtime& runtime, Clients& clients, Locations& locations, Aliases& aliases,
                   Activations& activations);
 
-  // What was restored has been acted on in an earlier run.
-  void start() { started_ = true; }
+  // What was restored has been acted on in an earlier run, but for the delays that were running.
+  absl::Status start();
 
  private:
   struct Watch {
@@ -30,6 +30,9 @@ class AliasAutomation {
   void follow_client(const ClientId& client, const v1::Location* before);
   void follow_schedule(const Alias& alias);
   void activate_soon(const Alias& alias, const UserId& user, const std::string& reason);
+  void activate(const Alias& alias, const UserId& user, const std::string& reason);
+  void await(const Alias& alias, const UserId& user, const std::string& reason, Duration delay);
+  void stop_awaiting(const AliasId& alias, const UserId& user);
 
   Runtime& runtime_;
   const Clients& clients_;

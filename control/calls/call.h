@@ -44,6 +44,14 @@ struct Call {
   }
 };
 
+// For a user who is no dispatcher. Lowering a group's emergency call ends the group's emergency
+// state, which is only for the one who began it.
+inline bool may_lower_urgency(const Call& call, const std::string& user) {
+  if (call.view.urgency() == v1::URGENCY_EMERGENCY && !call.is_private() && !call.is_broadcast())
+    return call.view.urgency_changer_id() == user;
+  return contains(call.view.urgent_user_ids(), user);
+}
+
 // For the user who would start the call.
 inline void raise_urgency(v1::Call& planned, v1::Urgency urgency) {
   planned.set_urgency(urgency);

@@ -167,9 +167,9 @@ absl::StatusOr<std::string> Calls::check_set_urgency(
     const ClientId& client = sessions_[*in_call].client;
     user = id.str();
     TRY(check_urgency(client, request.urgency()));
-    if (request.urgency() < call->view.urgency() && !contains(call->view.urgent_user_ids(), user) &&
+    if (request.urgency() < call->view.urgency() && !may_lower_urgency(*call, user) &&
         !clients_.profile_of(client).rights().dispatch()) {
-      return denied("only one who raised a call's urgency, or a dispatcher, may lower it");
+      return denied("only the one who raised a call's urgency, or a dispatcher, may lower it");
     }
   }
   return user;

@@ -53,7 +53,7 @@ absl::StatusOr<v1::Overview> Overviews::get(const v1::GetOverviewRequest& reques
   for (const Call* call : foremost(matching, request)) {
     v1::Overview::CallSummary& row = *overview.add_calls();
     *row.mutable_call() = core_.roster.describe(*call);
-    row.set_group_name(group_name_of(*call));
+    row.set_group_display_name(group_name_of(*call));
     std::array<std::uint32_t, v1::Path_ARRAYSIZE> counts{};
     for (const auto& [session, participant] : call->participants)
       ++counts[core_.call_queries.path_of(call->id, session)];

@@ -13,7 +13,7 @@ std::string target_of(const v1::Alert& alert) { return alert.group_id() + alert.
 
 }  // namespace
 
-Alerts::Alerts(const Dependencies& on) : on_(on) {
+Alerts::Alerts(const Dependencies& on) : on_(on), end_of_turn_(on.runtime.scheduler) {
   on.affiliations.changed.connect(
       [this](const UserId& user, const Affiliation& affiliation, bool affiliated) {
         const auto is_same = [&](const Affiliation& one) {
@@ -22,11 +22,17 @@ Alerts::Alerts(const Dependencies& on) : on_(on) {
         if (alerts_.empty() || !affiliated ||
             std::ranges::count_if(on_.affiliations.of(user), is_same) != 1)
           return;
-        for (const GroupId& group : reach_of(on_.groups[affiliation.group]))
-          catch_up({user, affiliation.client}, group.str());
+        catch_up({user, affiliation.client}, affiliation.group);
       });
-  on.clients.activated.connect(
-      [this](const ClientId& client) { catch_up(client, client.user.str()); });
+  // A client that has restarted logs on again, and still has its affiliations.
+  on.clients.activated.connect([this](const ClientId& client) {
+    if (alerts_.empty()) return;
+    catch_up(client, client.user.str());
+    for (const Affiliation& affiliation : on_.affiliations.of(client.user)) {
+      if (affiliation.client == client.name) catch_up(client, affiliation.group);
+    }
+  });
+  on.regrouping.formed.connect(std::bind_front(&Alerts::spread_over, this));
   const auto erase_all = [this](const std::vector<const Entry*>& entries) {
     for (const Entry* entry : entries) erase(key_of(entry->alert), {});
   };
@@ -328,9 +334,28 @@ bool Alerts::is_for(const v1::Alert& alert, const UserId& user) const {
 
 void Alerts::catch_up(const ClientId& client, const std::string& target) {
   for (const Entry* entry : aimed_at(target)) {
-    if (entry->alert.user_id() != client.user.str() &&
-        !on_.runtime.homes.is_foreign(client.user.str()))
-      *on_.runtime.events.publish(client).mutable_alert_raised() = entry->alert;
+    if (entry->alert.user_id() == client.user.str() ||
+        on_.runtime.homes.is_foreign(client.user.str()) ||
+        !caught_up_.emplace(client, key_of(entry->alert)).second)
+      continue;
+    *on_.runtime.events.publish(client).mutable_alert_raised() = entry->alert;
+    if (!end_of_turn_.running()) end_of_turn_.start({}, [this] { caught_up_.clear(); });
+  }
+}
+
+void Alerts::catch_up(const ClientId& client, const GroupId& affiliated_to) {
+  for (const GroupId& group : reach_of(on_.groups[affiliated_to])) catch_up(client, group.str());
+}
+
+void Alerts::spread_over(const Group& regroup) {
+  for (const std::string& part : regroup.configuration.constituent_group_ids()) {
+    for (const Entry* entry : aimed_at(part)) {
+      Recipients newcomers = recipients_of(entry->alert);
+      const auto& told = on_.affiliations.users_of(GroupId(part));
+      std::erase_if(newcomers, [&](const ClientId& client) { return told.contains(client.user); });
+      if (!newcomers.empty())
+        *on_.runtime.events.publish(std::move(newcomers)).mutable_alert_raised() = entry->alert;
+    }
   }
 }
 

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "control/emergency/group_emergencies.h"
+#include "control/groups/regrouping.h"
 
 namespace tocsin::control {
 
@@ -23,6 +24,7 @@ class Alerts {
     Clients& clients;
     Groups& groups;
     Affiliations& affiliations;
+    Regrouping& regrouping;
     const Locations& locations;
     const Activations& activations;
     Calls& calls;
@@ -67,11 +69,16 @@ class Alerts {
   Recipients recipients_of(const v1::Alert& alert) const;
   bool is_for(const v1::Alert& alert, const UserId& user) const;
   void catch_up(const ClientId& client, const std::string& target);
+  void catch_up(const ClientId& client, const GroupId& affiliated_to);
+  void spread_over(const Group& regroup);
   v1::Alert describe(const Entry& entry, bool with_names) const;
 
   Dependencies on_;
   std::map<std::string, Entry> alerts_;
   absl::flat_hash_map<std::string, std::set<std::string>> by_target_;
+  // A log-on and the affiliations that it makes would each tell of the same alert.
+  std::set<std::pair<ClientId, std::string>> caught_up_;
+  Timer end_of_turn_;
 };
 
 }  // namespace tocsin::control

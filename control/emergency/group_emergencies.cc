@@ -22,10 +22,8 @@ GroupEmergencies::GroupEmergencies(Runtime& runtime, Groups& groups,
     const std::string* user =
         shares_group_state(call) ? began_by(GroupId(call.group_id())) : nullptr;
     if (user == nullptr) return;
-    if (call.urgency() != v1::URGENCY_EMERGENCY) {
-      call.clear_urgent_user_ids();
-      call.set_urgency_changer_id(*user);
-    }
+    if (call.urgency() != v1::URGENCY_EMERGENCY) call.clear_urgent_user_ids();
+    call.set_urgency_changer_id(*user);
     call.set_urgency(v1::URGENCY_EMERGENCY);
     if (!user->empty() && !contains(call.urgent_user_ids(), *user)) call.add_urgent_user_ids(*user);
   });

@@ -29,6 +29,10 @@ absl::Status check_size(const v1::Group& group, std::size_t members) {
 }
 
 Groups::Groups(Runtime& runtime, Users& users) : runtime_(runtime), users_(users) {
+  runtime.homes.add_names(Homes::Kind::kGroup, [this](const std::string& uri) {
+    const GroupId id(uri);
+    return groups_.contains(id) || contacts_.contains(id);
+  });
   users.removing.connect([this](const UserId& user) {
     for (const GroupId& group : absl::btree_set<GroupId>(of_member(user)))
       change_members(group, {}, {user});
@@ -54,7 +58,7 @@ absl::Status Groups::restore() {
 
 absl::StatusOr<v1::Group> Groups::create(const v1::CreateGroupRequest& request) {
   TRY_VALUE(configuration, normalized(request.group()));
-  TRY(runtime_.homes.check_new_group(configuration.group_id()));
+  TRY(check_names(configuration));
   TRY_VALUE(members, checked(request.members()));
   if (const auto found = groups_.find(GroupId(configuration.group_id())); found != groups_.end()) {
     const Group& existing = found->second;
@@ -104,6 +108,7 @@ absl::StatusOr<v1::Group> Groups::update(const v1::UpdateGroupRequest& request) 
   TRY_VALUE(configuration, normalized(request.group()));
   TRY_VALUE(group, hosted(configuration.group_id()));
   TRY(check_version(*group, request.group().version()));
+  TRY(check_names(configuration));
   TRY(check_references(configuration));
   TRY(check_size(configuration, group->members.size()));
   keep_server_fields(group->configuration, configuration);
@@ -165,6 +170,13 @@ absl::StatusOr<v1::ListMembersResponse> Groups::list_members(
       [](auto& response, const UserId& user, const Terms& terms) {
         *response.add_members() = terms.of(user);
       });
+}
+
+absl::Status Groups::check_names(const v1::Group& group) const {
+  TRY(runtime_.homes.check_name(Homes::Kind::kGroup, group.group_id()));
+  for (const std::string& contact : group.contact_uris())
+    TRY(at("contact_uris", runtime_.homes.check_name(Homes::Kind::kGroup, contact)));
+  return absl::OkStatus();
 }
 
 const Group& Groups::put(v1::Group configuration) {

@@ -38,6 +38,9 @@ class Groups {
   absl::StatusOr<v1::Group> update_members(const v1::UpdateMembersRequest& request);
   absl::StatusOr<v1::ListMembersResponse> list_members(const v1::ListMembersRequest& request) const;
 
+  // Its ID and its contact URIs are this server's to give, and no user or alias has one.
+  absl::Status check_names(const v1::Group& group) const;
+
   // These three make changes that have been checked. Each that changes anything is a new version.
   const Group& put(v1::Group configuration);
   void change_members(const GroupId& id, const Members& add, const std::vector<UserId>& remove);

@@ -45,7 +45,7 @@ v1::Group combined(const std::vector<const Group*>& constituents) {
 
 absl::StatusOr<v1::Group> Regrouping::regroup(const v1::RegroupRequest& request) {
   TRY_VALUE(id, GroupId::parse("group_id", request.group_id()));
-  TRY(runtime_.homes.check_new_group(id.str()));
+  TRY(runtime_.homes.check_name(Homes::Kind::kGroup, id.str()));
   TRY_VALUE(constituents, constituents_of(request));
   if (!v1::SecurityLevel_IsValid(request.security_level())) {
     return invalid("security_level is unknown");

@@ -48,13 +48,13 @@ function fill(id, total, rows) {
   find(`#${id} small`).textContent = total === 0 ? "none" : shown(rows.length, total);
 }
 
-function callRow({ call, group_name, unicast_count, switching_count, multicast_count }) {
+function callRow({ call, group_display_name, unicast_count, switching_count, multicast_count }) {
   const urgent = call.urgency !== "URGENCY_NORMAL";
-  const name = group_name || call.group_id || `${call.initiator_id} to ${call.callee_id}`;
+  const name = group_display_name || call.group_id || `${call.initiator_id} to ${call.callee_id}`;
   const service = call.service.replace("SERVICE_", "");
   return make("tr", [
     cell(call.call_id, "number"),
-    cell(group_name ? [make("bdi", name), " ", make("small", call.group_id)] : name),
+    cell(group_display_name ? [make("bdi", name), " ", make("small", call.group_id)] : name),
     urgent ? cell(`${service}, ${word(call.urgency, "URGENCY_")}`, "bad") : cell(service),
     cell(call.talker_ids.join(", "), "second"),
     ...[unicast_count, switching_count, multicast_count].map(numberCell),

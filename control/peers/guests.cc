@@ -62,7 +62,7 @@ void Guests::confirm(const google::protobuf::Message& request,
   } else if (const auto* batch = dynamic_cast<const v1::BatchAffiliateRequest*>(&request)) {
     for (int i = 0; i < batch->requests_size(); ++i)
       confirm(batch->requests(i),
-              *static_cast<v1::BatchAffiliateResponse&>(response).mutable_responses(i));
+              *static_cast<v1::BatchAffiliateResponse&>(response).mutable_results(i));
   } else if (const auto* remote = dynamic_cast<const v1::ChangeAffiliationsRequest*>(&request)) {
     for (int i = 0; !remote->negotiated() && i < remote->changes_size(); ++i) {
       confirm(remote->changes(i).user_id(), remote->changes(i).affiliate_group_ids(),

@@ -88,7 +88,7 @@ absl::Status HostedCalls::set_urgency_for(const Link& link,
     if (!link.owns(user.str()) || !takes_part)
       return denied("{} has no part in call {} through {}", user, request.call_id(), link.id());
     if (link.peer().partner && request.urgency() < call->view.urgency() &&
-        !contains(call->view.urgent_user_ids(), user.str()))
+        !may_lower_urgency(*call, user.str()))
       return denied("a partner's user may lower only the urgency that it raised");
   }
   on_.calls.change_urgency(*call, request.urgency(), request.user_id());

@@ -70,7 +70,12 @@ void Inbound::show_up_to(Tenure tenure) {
       changed.push_back(heard.statement);
   }
   if (before > tenure) std::ranges::reverse(changed);
-  for (const Statement& statement : changed) handler_(statement, before < tenure).IgnoreError();
+  for (const Statement& statement : changed) {
+    // A call that ended for want of its host must not come back with a restart.
+    if (before && tenure_of(statement.kind_case()) == Tenure::kCall)
+      before < tenure ? store(statement) : journal_.erase(record_key(key_of(statement)));
+    handler_(statement, before < tenure).IgnoreError();
+  }
 }
 
 const Statement* Inbound::find(const std::string& key) const {
@@ -101,12 +106,16 @@ absl::Status Inbound::put(const Statement& statement) {
   if (!status.ok()) {
     erase(key);
   } else if (is_news && tenure_of(statement.kind_case()) != Tenure::kLease) {
-    stored::Heard record;
-    record.set_server_id(server_);
-    *record.mutable_statement() = statement;
-    journal_.put(record_key(key), record);
+    store(statement);
   }
   return status;
+}
+
+void Inbound::store(const Statement& statement) {
+  stored::Heard record;
+  record.set_server_id(server_);
+  *record.mutable_statement() = statement;
+  journal_.put(record_key(key_of(statement)), record);
 }
 
 void Inbound::erase(const std::string& key) {

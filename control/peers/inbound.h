@@ -42,6 +42,7 @@ class Inbound {
     return visible_ >= tenure_of(statement.kind_case());
   }
   absl::Status put(const Statement& statement);
+  void store(const Statement& statement);
   void erase(const std::string& key);
   std::string record_key(const std::string& key) const {
     return fmt::format("heard/{} {}", server_, key);

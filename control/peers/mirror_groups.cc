@@ -18,28 +18,22 @@ MirrorGroups::MirrorGroups(Runtime& runtime, Users& users, Groups& groups, Regro
       links_(links),
       hosted_(hosted) {
   links.on(Statement::kGroup, [this](Link& host, const Statement& statement, bool stands) {
-    const v1::Group& told = statement.group();
-    for (const auto* named : {&told.subordinate_group_ids(), &told.constituent_group_ids()}) {
-      for (const std::string& id : *named) {
-        if (stands) superiors_[id].insert(told.group_id());
-      }
-    }
-    if (stands) TRY(put(host, told));
-    const Group* mirror = groups_.find(told.group_id());
-    if (!is_mirror_from(mirror, host)) return absl::OkStatus();
-    review_superiors(told.group_id());
-    if (!stands) erase(*mirror);
-    return absl::OkStatus();
+    return hear_group(host, statement.group(), stands);
   });
+  groups.removing.connect(
+      [this](const Group& group, const std::string& /*reason*/) { unlink(group); });
   links.on(Statement::kMember, [this](Link& host, const Statement& statement, bool stands) {
     return hear_member(host, statement.member(), stands);
   });
-  users.created.connect([this](const UserId& user) {
+  const auto take_in = [this](const UserId& user) {
     for (auto& [id, host] : links_.all()) {
       for (const Statement& statement : host.all_heard(Statement::kMember, user))
         hear_member(host, statement.member(), true).IgnoreError();
     }
-  });
+  };
+  users.created.connect(take_in);
+  runtime.homes.placed_elsewhere.connect(
+      [take_in](const std::string& uri) { take_in(UserId(uri)); });
 
   links.refer<v1::RegroupRequest>(
       [this](const auto& request, const Link::Done& done) { refer_regroup(request, 0, done); });
@@ -72,6 +66,26 @@ void MirrorGroups::start() {
   for (const std::string& id : orphans) {
     if (const Group* mirror = groups_.find(id)) erase(*mirror);
   }
+}
+
+absl::Status MirrorGroups::hear_group(Link& host, const v1::Group& told, bool stands) {
+  absl::Status status = stands ? put(host, told) : absl::OkStatus();
+  const Group* mirror = groups_.find(told.group_id());
+  if (!is_mirror_from(mirror, host)) return status;
+  const auto& kept = mirror->configuration.subordinate_group_ids();
+  std::set<std::string> names(kept.begin(), kept.end());
+  if (stands && status.ok()) {
+    for (const auto* list : {&told.subordinate_group_ids(), &told.constituent_group_ids()}) {
+      for (const std::string& id : *list) {
+        if (canonical_uri({}, id).ok()) names.insert(id);
+      }
+    }
+  }
+  set_named(told.group_id(), std::move(names));
+  TRY(status);
+  review_superiors(told.group_id());
+  if (!stands) erase(*mirror);
+  return absl::OkStatus();
 }
 
 absl::Status MirrorGroups::put(Link& host, const v1::Group& told) {
@@ -151,13 +165,34 @@ void MirrorGroups::erase(const Group& mirror) {
   review_superiors(id.str());
 }
 
+void MirrorGroups::set_named(const std::string& mirror, std::set<std::string> names) {
+  if (const auto before = named_.extract(mirror)) {
+    for (const std::string& id : before.mapped()) {
+      superiors_[id].erase(mirror);
+      if (superiors_[id].empty()) superiors_.erase(id);
+    }
+  }
+  for (const std::string& id : names) superiors_[id].insert(mirror);
+  if (!names.empty()) named_.emplace(mirror, std::move(names));
+}
+
+// Every subordinate of a group exists, in whatever order its host withdraws them.
+void MirrorGroups::unlink(const Group& gone) {
+  set_named(gone.id.str(), {});
+  const auto found = superiors_.find(gone.id.str());
+  if (found == superiors_.end()) return;
+  for (const std::string& id : std::set(found->second)) {
+    v1::Group superior = groups_[id].configuration;
+    auto& below = *superior.mutable_subordinate_group_ids();
+    below.erase(std::remove(below.begin(), below.end(), gone.id.str()), below.end());
+    groups_.put(std::move(superior));
+  }
+}
+
 void MirrorGroups::review_superiors(const std::string& id) {
   const auto found = superiors_.find(id);
   if (found == superiors_.end()) return;
-  std::erase_if(found->second,
-                [&](const std::string& superior) { return groups_.find(superior) == nullptr; });
   for (const std::string& superior : std::set(found->second)) review(superior);
-  if (superiors_[id].empty()) superiors_.erase(id);
 }
 
 void MirrorGroups::review(const std::string& id) {
@@ -166,7 +201,8 @@ void MirrorGroups::review(const std::string& id) {
     put(*host, told->group()).IgnoreError();  // it stays as it was
 }
 
-// A member who is not a user here yet is taken in when that user is created.
+// A member who is not a user here yet is taken in when that user is created, on any server of
+// this cluster.
 absl::Status MirrorGroups::hear_member(Link& host, const v1::GroupMember& told, bool stands) {
   const Group* mirror = groups_.find(told.group_id());
   if (!is_mirror_from(mirror, host))

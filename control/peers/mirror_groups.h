@@ -19,10 +19,13 @@ class MirrorGroups {
   void start();
 
  private:
+  absl::Status hear_group(Link& host, const v1::Group& told, bool stands);
   absl::Status put(Link& host, const v1::Group& told);
   absl::Status choose_constituents(const Link& host, const v1::Group& told,
                                    v1::Group& mirror) const;
   void erase(const Group& mirror);
+  void set_named(const std::string& mirror, std::set<std::string> names);
+  void unlink(const Group& gone);
   // Looks again at a mirror that names a group which has come, changed or gone.
   void review(const std::string& id);
   void review_superiors(const std::string& id);
@@ -39,7 +42,9 @@ class MirrorGroups {
   Regrouping& regrouping_;
   Links& links_;
   HostedGroups& hosted_;
-  std::map<std::string, std::set<std::string>> superiors_;  // of each group that a mirror names
+  // The subordinates and constituents that each mirror was told with, and the same in reverse.
+  std::map<std::string, std::set<std::string>> named_;
+  std::map<std::string, std::set<std::string>> superiors_;
   std::map<std::pair<GroupId, Link*>, Timer> offers_;
 };
 

@@ -132,6 +132,8 @@ void SharedMessages::share_alerts() {
     if (const Group* group = groups_.find(request.group_id())) {
       if (!(link.owns(user.str()) && hosted_.regrouped_audience_of(*group).contains(&link)))
         TRY(check_speaker(link, *group, user.str()));
+    } else if (!request.group_id().empty()) {
+      return not_found("there is no group {}", excerpt(request.group_id()));
     } else if (!link.owns(user.str())) {
       return denied("{} is not a user of {}", user, link.id());
     }
@@ -175,9 +177,12 @@ absl::Status SharedMessages::hear_alert(Link& link, const v1::Alert& told, bool 
     // One who has been removed since still has its alert.
     if (found == alerts_.all().end()) TRY(check_speaker(link, *group, told.user_id()));
   } else {
-    TRY(users_.known(told.target_user_id(), "target_user_id"));
-    if (!link.owns(told.user_id()))
-      return denied("{} is not a user of {}", excerpt(told.user_id()), link.id());
+    TRY_VALUE(target, users_.known(told.target_user_id(), "target_user_id"));
+    TRY_VALUE(user, UserId::parse("user_id", told.user_id()));
+    // Another spelling would be another alert, which no request could name.
+    if (target.str() != told.target_user_id() || user.str() != told.user_id())
+      return invalid("an alert's URIs must be in canonical form");
+    if (!link.owns(user.str())) return denied("{} is not a user of {}", user, link.id());
   }
   return alerts_.put(told, link.id());
 }

@@ -74,6 +74,11 @@ const v1::Profile* find_profile(const v1::User& user, std::uint32_t index) {
   return nullptr;
 }
 
+Users::Users(Runtime& runtime) : runtime_(runtime) {
+  runtime.homes.add_names(Homes::Kind::kUser,
+                          [this](const std::string& uri) { return by_text_.contains(uri); });
+}
+
 absl::Status Users::restore() {
   return runtime_.journal.load<v1::User>("user/", [this](v1::User user) {
     UserId id(user.user_id());
@@ -84,7 +89,7 @@ absl::Status Users::restore() {
 
 absl::StatusOr<v1::User> Users::create(const v1::CreateUserRequest& request) {
   TRY_VALUE(user, normalized(request.user()));
-  TRY(runtime_.homes.check_new_user(user.user_id()));
+  TRY(runtime_.homes.check_name(Homes::Kind::kUser, user.user_id()));
   if (const auto found = by_text_.find(user.user_id()); found != by_text_.end()) {
     const v1::User& existing = found->second->second;
     user.set_version(existing.version());

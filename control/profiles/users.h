@@ -16,7 +16,7 @@ const v1::Profile* find_profile(const v1::User& user, std::uint32_t index);
 
 class Users {
  public:
-  explicit Users(Runtime& runtime) : runtime_(runtime) {}
+  explicit Users(Runtime& runtime);
 
   absl::Status restore();
 

@@ -98,8 +98,8 @@ absl::StatusOr<v1::ApplyResponse> Provisioner::apply(const v1::ApplyRequest& req
 
 absl::Status Provisioner::plan_user(const v1::User& given, Plan& plan) const {
   TRY_VALUE(user, normalized(given));
-  TRY(homes_.check_new_user(user.user_id()));
-  TRY(plan.claim("user", user.user_id()));
+  TRY(homes_.check_name(Homes::Kind::kUser, user.user_id()));
+  TRY(plan.claim("URI", user.user_id()));
   const UserId id(user.user_id());
   const auto found = users_.all().find(id);
   const bool is_new = found == users_.all().end();
@@ -131,13 +131,12 @@ absl::Status Provisioner::plan_group(const v1::Group& given, Plan& plan) const {
     existing = named;
     configuration = existing->configuration;
   }
-  TRY(homes_.check_new_group(configuration.group_id()));
+  TRY(groups_.check_names(configuration));
   if (existing != nullptr && existing->is_regroup())
     return not_now("{} was made by regrouping", existing->id);
   if (existing != nullptr) keep_server_fields(existing->configuration, configuration);
-  TRY(plan.claim("group name", configuration.group_id()));
-  for (const std::string& contact : configuration.contact_uris())
-    TRY(plan.claim("group name", contact));
+  TRY(plan.claim("URI", configuration.group_id()));
+  for (const std::string& contact : configuration.contact_uris()) TRY(plan.claim("URI", contact));
 
   Members members;
   TRY(plan_members(given, existing, plan, members));
@@ -220,7 +219,7 @@ absl::Status Provisioner::plan_bearer(const v1::BearerConfiguration& given, Plan
 
 absl::Status Provisioner::plan_alias(const v1::Alias& given, Plan& plan) const {
   TRY_VALUE(alias, normalized(given));
-  TRY(plan.claim("alias", alias.alias_id()));
+  TRY(plan.claim("URI", alias.alias_id()));
   TRY(aliases_.check(alias, [&](const UserId& user) { return plan.users.contains(user); }));
   const auto found = aliases_.all().find(AliasId(alias.alias_id()));
   const bool is_new = found == aliases_.all().end();

@@ -2,6 +2,7 @@
 
 #include <fnmatch.h>
 
+#include <array>
 #include <utility>
 
 namespace tocsin::control {
@@ -51,16 +52,18 @@ absl::Status Homes::check_own(const std::string& uri) const {
   return home == nullptr ? absl::OkStatus() : not_now("{} belongs to the server {}", uri, *home);
 }
 
-absl::Status Homes::check_new_user(const std::string& uri) const {
-  if (!roles_.participating)
+absl::Status Homes::check_name(Kind kind, const std::string& uri) const {
+  if (kind == Kind::kUser && !roles_.participating)
     return not_now("this server has no users: it lacks the participating role");
-  return check_own(uri);
-}
-
-absl::Status Homes::check_new_group(const std::string& uri) const {
-  if (!roles_.controlling)
+  if (kind == Kind::kGroup && !roles_.controlling)
     return not_now("this server hosts no groups: it lacks the controlling role");
-  return check_own(uri);
+  TRY(check_own(uri));
+  constexpr std::array kNouns{"a user", "a group", "an alias"};
+  for (const auto& [other, has] : names_) {
+    if (other != kind && has(uri))
+      return already_exists("{} names {} already", uri, kNouns.at(static_cast<std::size_t>(other)));
+  }
+  return absl::OkStatus();
 }
 
 }  // namespace tocsin::control

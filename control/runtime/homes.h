@@ -51,8 +51,13 @@ class Homes {
   bool is_foreign(const std::string& uri) const { return home_of(uri) != nullptr; }
   bool is_server(const std::string& uri) const { return servers_.contains(uri); }
   absl::Status check_own(const std::string& uri) const;
-  absl::Status check_new_user(const std::string& uri) const;
-  absl::Status check_new_group(const std::string& uri) const;
+
+  // Rights and events go by URI alone, so one URI names one thing. Each area says which it has.
+  enum class Kind : std::uint8_t { kUser, kGroup, kAlias };
+  using HasName = std::function<bool(const std::string& uri)>;
+  void add_names(Kind kind, HasName has) { names_.emplace_back(kind, std::move(has)); }
+  // Whether this server may give the URI to something of that kind.
+  absl::Status check_name(Kind kind, const std::string& uri) const;
 
   // The peers' media and floor addresses, which no client may claim.
   std::set<Endpoint> peer_addresses;
@@ -69,6 +74,7 @@ class Homes {
   std::set<std::string> servers_;
   std::vector<std::pair<std::string, const std::string*>> patterns_;
   absl::flat_hash_map<std::string, const std::string*> directory_;
+  std::vector<std::pair<Kind, HasName>> names_;
 };
 
 }  // namespace tocsin::control

@@ -62,6 +62,7 @@ void FloorRelay::send_up(SessionId talker, const Media& media) {
 void FloorRelay::on_message(const wire::TrunkMessage& head, Bytes bytes,
                             const wire::FloorMessage& message) {
   using Kind = wire::TrunkMessage::Kind;
+  if (!wire::is_printable(message.party)) return context_.counters.add(Counter::kMalformed);
   if (head.kind == Kind::kToClient) {
     const auto found = roster_.find(head.address.session);
     if (found == roster_.end()) return;

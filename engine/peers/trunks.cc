@@ -72,14 +72,13 @@ const ParticipantSpec* Trunks::admit(SessionId visitor, const wire::TrunkMessage
   const auto is_vouched = [&](const std::string& pattern) {
     return fnmatch(pattern.c_str(), spec.user.c_str(), 0) == 0;
   };
-  const auto is_printable = [](char c) { return c > ' ' && c < 0x7f; };
   floor::Rights most{.max_priority = 255, .queueing = true, .urgency = call.floor.urgency};
   if (const auto guest = trunk.guests.find(spec.user); guest != trunk.guests.end()) {
     most = guest->second;
   } else if (!trunk.vouches_for || std::ranges::none_of(*trunk.vouches_for, is_vouched)) {
     return nullptr;
   }
-  if (!std::ranges::all_of(spec.user + spec.alias, is_printable)) return nullptr;
+  if (!wire::is_printable(spec.user) || !wire::is_printable(spec.alias)) return nullptr;
   spec.rights = {.max_priority = std::min(head.max_priority, most.max_priority),
                  .queueing = head.queueing && most.queueing,
                  .receive_only = head.receive_only || most.receive_only ||

@@ -102,8 +102,6 @@ std::optional<bool> read_flag(const AppPacket& packet, Field field) {
 
 }  // namespace
 
-bool exists_in(Service service, FloorType type) { return !code_of(service, type).name.empty(); }
-
 bool is_from_client(const FloorMessage& message) {
   return kRows[raw(message.type)].from_client &&
          message.source.value_or(kFromParticipant) == kFromParticipant;

@@ -95,7 +95,6 @@ struct FloorMessage {
   bool operator==(const FloorMessage&) const = default;
 };
 
-bool exists_in(Service service, FloorType type);
 // Whether a client, rather than a server, sends this message.
 bool is_from_client(const FloorMessage& message);
 

@@ -1,5 +1,7 @@
 #include "engine/wire/trunk.h"
 
+#include <algorithm>
+
 #include "engine/wire/rtp.h"
 
 namespace tocsin::wire {
@@ -90,6 +92,10 @@ std::optional<TrunkMessage> decode_trunk_message(const AppPacket& packet) {
                       .queueing = (rights[2] & kQueueing) != 0,
                       .receive_only = (rights[2] & kReceiveOnly) != 0,
                       .implicit = (rights[2] & kImplicit) != 0};
+}
+
+bool is_printable(std::string_view identity) {
+  return std::ranges::all_of(identity, [](char c) { return c > ' ' && c < 0x7f; });
 }
 
 }  // namespace tocsin::wire

@@ -53,4 +53,8 @@ struct TrunkMessage {
 AppMessage encode(const TrunkMessage& message);
 std::optional<TrunkMessage> decode_trunk_message(const AppPacket& packet);
 
+// A peer's word for who talks goes on to the API and the log, so it must have only a URI's
+// characters.
+bool is_printable(std::string_view identity);
+
 }  // namespace tocsin::wire

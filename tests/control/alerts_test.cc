@@ -83,6 +83,27 @@ TEST_F(Alerts, Clause_10_10_1_2_1_OutlivesARestartAndALogOffAndReachesLateJoiner
             1);
 }
 
+TEST_F(Alerts, Clause_10_10_1_2_1_ReachesAClientOnceAtEachLogOn) {
+  world.update_user("cat", "profiles { implicit_group_ids: @fire }");
+  world.must("RaiseAlert", "user_id: @ann");
+  world.forget();
+  for (const std::string user : {"bob", "bob", "cat"}) {
+    world.must("LogOn", "user_id: @" + user);
+    EXPECT_THAT(world.events("alert_raised"),
+                testing::ElementsAre(testing::ResultOf(recipients_of, user)));
+  }
+}
+
+TEST_F(Alerts, Clause_10_10_1_2_1_ReachesThoseWhomARegroupBringsIn) {
+  world.create_group("rescue", {"bob", "dan"});
+  for (const char* user : {"bob", "dan"}) world.affiliate(user, "rescue");
+  world.must("RaiseAlert", "user_id: @ann");
+  world.forget();
+  world.must("Regroup", "group_id: @both constituent_group_ids: [@fire, @rescue]");
+  EXPECT_THAT(world.events("alert_raised"),
+              testing::ElementsAre(testing::ResultOf(recipients_of, "dan")));
+}
+
 TEST_F(Alerts, Clause_10_10_1_2_1_GetsOutWhileTheStoreFailsAndWhateverIsWrongWithItsLocation) {
   world.store().failure = absl::UnavailableError("disk full");
   world.call("CreateUser", "user { user_id: @eve }");
@@ -133,6 +154,22 @@ TEST_F(Alerts, Clause_10_10_1_2_2_TheSenderOrADispatcherCancelsAndTheGroupsState
   EXPECT_EQ(world.events("alert_cancelled").at(0).alert_cancelled().canceller_id(), uri("chief"));
   EXPECT_EQ(std::pair(count(), state()), std::pair(0, v1::URGENCY_NORMAL));
   EXPECT_EQ(world.call("GetCall", "call_id: 1").as<v1::Call>().urgency(), v1::URGENCY_NORMAL);
+}
+
+TEST_F(Alerts, Clause_10_10_1_2_2_JoiningInAnEmergencyGivesNoRightToEndIt) {
+  for (const char* user : {"ann", "bob"}) world.phone(user);
+  const auto lower = [&](const std::string& user, int call) {
+    return world.call("SetCallUrgency",
+                      fmt::format("call_id: {} user_id: @{} urgency: URGENCY_NORMAL", call, user));
+  };
+  world.start_call("ann", "group_id: @fire urgency: URGENCY_EMERGENCY");
+  world.must("SetCallUrgency", "call_id: 1 user_id: @bob urgency: URGENCY_EMERGENCY");
+  EXPECT_REFUSED(lower("bob", 1), kPermissionDenied, "only the one who raised");
+  world.must("EndCall", "call_id: 1");
+  world.start_call("bob", "group_id: @fire urgency: URGENCY_EMERGENCY");
+  EXPECT_REFUSED(lower("bob", 2), kPermissionDenied, "only the one who raised");
+  EXPECT_TRUE(lower("ann", 2).status.ok());
+  EXPECT_EQ(state(), v1::URGENCY_NORMAL);
 }
 
 using PeerAlerts = Servers;

@@ -118,14 +118,14 @@ TEST_F(Aliases, Clause_10_13_4_ActivatesUpToTheLimitTellsTheOtherHoldersAndOffer
   const auto full = world.call("ActivateAliases", "user_id: @chief alias_ids: [@lead, @none]")
                         .as<v1::AliasOutcomes>();
   EXPECT_THAT(full.outcomes(0).message(), HasSubstr("2 holders"));
-  EXPECT_THAT(full.take_over_offers(), testing::ElementsAre(uri("lead")));
+  EXPECT_THAT(full.take_over_alias_ids(), testing::ElementsAre(uri("lead")));
   world.advance(1s);
   ASSERT_TRUE(world.restart().ok());
   update("user_ids: [@ann, @bob]");
   EXPECT_EQ(holders(), "ann");
   EXPECT_TRUE(world.call("ActivateAliases", "user_id: @bob alias_ids: @lead")
                   .as<v1::AliasOutcomes>()
-                  .take_over_offers()
+                  .take_over_alias_ids()
                   .empty());
 }
 
@@ -200,6 +200,50 @@ TEST_F(Aliases, Clause_10_13_8_ActivatesByScheduleAndAfterADelay) {
   EXPECT_EQ(holders(), "");
   world.advance(100s);
   EXPECT_EQ(holders(), "ann");
+}
+
+TEST_F(Aliases, Clause_10_13_8_ADelayRunsOnThroughARestartAndEndsWithALogOffOrTheAlias) {
+  create("automatic: true automatic_delay_seconds: 10 max_holders: 3");
+  for (const std::string user : {"ann", "bob"}) world.must("LogOn", "user_id: @" + user);
+  world.must("LogOff", "user_id: @bob");
+  world.advance(6s);
+  ASSERT_TRUE(world.restart().ok());
+  world.advance(3s);
+  EXPECT_EQ(holders(), "");
+  world.advance(2s);
+  EXPECT_EQ(holders(), "ann");
+  world.must("LogOn", "user_id: @chief");
+  world.must("DeleteAlias", "alias_id: @lead");
+  EXPECT_THAT(world.store().records,
+              testing::Each(testing::Key(testing::Not(HasSubstr("awaited")))));
+}
+
+TEST_F(Aliases, AUriNamesOnlyOneUserGroupOrAlias) {
+  create();
+  world.update_group("fire", "contact_uris: @engine");
+  for (const auto& [name, owner] : {std::pair{"ann", "a user"},
+                                    {"fire", "a group"},
+                                    {"engine", "a group"},
+                                    {"lead", "an alias"}}) {
+    for (const auto& [kind, method, request] :
+         {std::tuple{"a user", "CreateUser", "user {{ user_id: @{} }}"},
+          {"a group", "CreateGroup", "group {{ group_id: @{} }}"},
+          {"a group", "CreateGroup", "group {{ group_id: @new contact_uris: @{} }}"},
+          {"a group", "UpdateGroup", "group {{ group_id: @fire version: 3 contact_uris: @{} }}"},
+          {"a group", "Regroup", "group_id: @{}"},
+          {"an alias", "CreateAlias", "alias {{ alias_id: @{} }}"},
+          {"a user", "Apply", "provisioning {{ user {{ user_id: @{} }} }}"},
+          {"a group", "Apply", "provisioning {{ group {{ group_id: @{} }} }}"}}) {
+      if (std::string_view(kind) == owner) continue;
+      const std::string text = fmt::format(fmt::runtime(request), name);
+      EXPECT_REFUSED(world.call(method, text), kAlreadyExists,
+                     fmt::format("names {} already", owner))
+          << method << ' ' << text;
+    }
+  }
+  EXPECT_REFUSED(
+      world.call("Apply", "provisioning { user { user_id: @new } group { group_id: @new } }"),
+      kInvalidArgument, "group.1: an earlier entry has the URI");
 }
 
 TEST_F(Aliases, Clause_10_13_9_DeactivatesOutsideTheWiderAreaAfterItsTimeAndAtTheEndOfItsPeriod) {

@@ -77,6 +77,15 @@ TEST_F(Cluster, ANameHasOneHomeEvenBeforeTheOthersHaveHeardOfIt) {
   EXPECT_EQ(h().core().users.all().size() + b().core().users.all().size(), 2U);
 }
 
+TEST_F(Cluster, AMirrorTakesInAMemberWhoseHomeItLearnsLate) {
+  directory->lag = 5s;
+  b().must("CreateUser", "user { user_id: @new }");
+  h().call("GetUser", "user_id: @new");
+  h().must("UpdateMembers", "group_id: @fire-h add { user_id: @new }");
+  advance(6s);
+  EXPECT_TRUE(p().core().groups[uri("fire-h")].members.contains(control::UserId(uri("new"))));
+}
+
 TEST_F(Cluster, DeletingAUserFreesItsNameAndTakesItOutOfOtherServersGroups) {
   b().must("DeleteUser", "user_id: @bob-p");
   advance(100ms);
@@ -237,9 +246,9 @@ TEST_F(Cluster, ListsBatchesAndProvisioningSpanAllServers) {
              R"(requests { user_id: @bob-p group_ids: @fire-h } requests { user_id: @ann-h group_ids: @none }
                                                   requests { user_id: @chief-b group_ids: @fire-h })")
           .as<v1::BatchAffiliateResponse>();
-  EXPECT_EQ(batch.responses(0).outcomes(0).code(), 0);
-  EXPECT_THAT(batch.responses(1).outcomes(0).message(), HasSubstr("none@"));
-  EXPECT_EQ(batch.responses(2).outcomes(0).code(), 0);
+  EXPECT_EQ(batch.results(0).outcomes(0).code(), 0);
+  EXPECT_THAT(batch.results(1).outcomes(0).message(), HasSubstr("none@"));
+  EXPECT_EQ(batch.results(2).outcomes(0).code(), 0);
 
   const std::string users =
       "provisioning { user { user_id: @ann-h display_name: 'A' } user { user_id: @new } user { "

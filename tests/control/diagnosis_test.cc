@@ -91,7 +91,7 @@ TEST(Overview, PutsUrgentAndTalkingCallsFirstAndCountsListenersByPath) {
 
   const auto overview = world.call("GetOverview", "max_calls: 2").as<v1::Overview>();
   ASSERT_EQ(overview.calls_size(), 2);
-  EXPECT_EQ(overview.calls(0).group_name(), "Team urgent");
+  EXPECT_EQ(overview.calls(0).group_display_name(), "Team urgent");
   EXPECT_THAT(overview.calls(1).call().talker_ids(), testing::ElementsAre(uri("talking1")));
   EXPECT_EQ(std::pair(overview.calls(1).unicast_count(), overview.calls(1).multicast_count()),
             std::pair(1U, 1U));

@@ -171,6 +171,37 @@ TEST_F(Partners, APartnerActsOnlyForItsOwnUsersAndGroups) {
   EXPECT_EQ(ann.heard(), Heard{});
 }
 
+TEST_F(Partners, APartnerCanNeitherMisspellAnAlertNorAcknowledgeAnothersOwn) {
+  EXPECT_THAT(claim(R"(alert { user_id: @bob-p target_user_id: "sip:ann-h@EXAMPLE.org" })"),
+              is_refusal(absl::StatusCode::kInvalidArgument, "canonical"));
+  EXPECT_THAT(claim(R"(alert { user_id: "no uri-p@example.org" target_user_id: @ann-h })"),
+              is_refusal(absl::StatusCode::kInvalidArgument, "user_id"));
+  h().must("CreateUser", "user { user_id: @fay-h }");
+  h().must("RaiseAlert", "user_id: @ann-h target_user_id: @fay-h");
+  EXPECT_THAT(
+      claim("acknowledge_alert { user_id: @bob-p alerting_user_id: @ann-h group_id: @fay-h }"),
+      is_refusal(absl::StatusCode::kNotFound, "there is no group"));
+  EXPECT_THAT(h().events("alert_acknowledged"), testing::IsEmpty());
+}
+
+TEST_F(Partners, AMirrorNeverKeepsASubordinateThatIsGone) {
+  for (const char* statement :
+       {"group { group_id: @a-p }", "group { group_id: @both-p constituent_group_ids: @a-p }",
+        "group { group_id: @a-p regroup_id: @both-p }",
+        "group { group_id: @top-p subordinate_group_ids: [@a-p, @both-p] }"})
+    claim(statement).IgnoreError();
+  const auto top = [&] { return h().call("GetGroup", "group_id: @top-p").as<v1::Group>(); };
+  ASSERT_EQ(top().subordinate_group_ids_size(), 2);
+  // The regroup goes with its constituent, though the partner has not withdrawn it.
+  p().core()
+      .peers.links.find(id_of('h'))
+      ->withdraw(control::statement_key(v1::Statement::kGroup, uri("a-p")));
+  advance(100ms);
+  for (const v1::Group group = top(); const std::string& id : group.subordinate_group_ids())
+    EXPECT_NE(h().core().groups.find(id), nullptr) << id;
+  EXPECT_EQ(h().core().groups.find(uri("a-p")), nullptr);
+}
+
 TEST_F(Partners, APartnersUserGetsNoMoreOnTheFloorThanTheGroupsHostAllows) {
   Phone& ann = phone("ann-h");
   Phone& bob = phone("bob-p");

@@ -187,6 +187,19 @@ TEST_F(PeerCalls, TrunkPacketsAreTakenOnlyFromThePeerOfThatCallAndOnlyInTheirDir
   EXPECT_REFUSED(cat.establish(cat.offer()), kInvalidArgument, "address of a peer");
 }
 
+TEST_F(PeerCalls, AFloorTakenWhoseTalkerIsNoUriIsDropped) {
+  auto [ann, bob, cat] = in_call();
+  ann.request();
+  Datagram taken = network->trunks[{&h(), &p()}].back().bytes;
+  const auto name = std::ranges::search(taken, std::string_view("ann-h"));
+  ASSERT_FALSE(name.empty());
+  name[0] = 0xff;
+  p().receive({address_of('h'), 5006}, engine::Port::kFloor, taken);
+  EXPECT_EQ(p().plane().counter("dropped_malformed"), 1U);
+  EXPECT_THAT(p().call("GetCall", "call_id: 1").as<v1::Call>().talker_ids(),
+              testing::ElementsAre(uri("ann-h")));
+}
+
 TEST_F(PeerCalls, AKeyProtectsTheLinksControlMessagesFromReadingReplayAndReflection) {
   auto [ann, bob, cat] = in_call([](char /*letter*/, WorldOptions& options) {
     options.core.peering.peers[0].key.emplace().set_master_key(std::string(16, 'k'));
@@ -270,6 +283,8 @@ TEST_F(PeerCalls, ACallOutlivesAShortPartitionAndBothSidesConvergeAfterALongOne)
   h().update_group("fire-h", "priority: 7");
   advance(31s);
   EXPECT_EQ(bob.heard().back(), "Disconnect");
+  ASSERT_TRUE(p().restart().ok());
+  EXPECT_EQ(call_count(p()), 0U);
 
   network->heal();
   advance(1s);

@@ -93,6 +93,8 @@ TEST(CommandLine, FailsWithTheCause) {
       {"listening sip:ann@example.org 00002a00f110 on", "no active bearer"},
       {"call end sip:fire@example.org", "has no call"},
       {"call start sip:fire@example.org", "--as is required"},
+      {"call start sip:fire@example.org --for sip:eve@example.org", "eve@example.org"},
+      {"group create sip:x@y --service mcdata --chat", "give --service mcptt too"},
       {"status --api unix:/nonexistent", "is tocsind running?"}};
   for (const auto& [command, cause] : causes)
     EXPECT_THAT(server.refused("tocsin " + command), HasSubstr(cause));

@@ -133,6 +133,24 @@ TEST(Failover, SighupBringsInTheCertificatesWithWhichEtcdIsReachedNext) {
                 [&] { return !cluster.holder().status().value().store_failure().empty(); });
 }
 
+TEST(Failover, AServerIsRetiredAsTheManualSays) {
+  TOCSIN_NEED_NAMESPACES();
+  Cluster cluster;
+  ok(cluster.field->stop_talking());
+  for (const std::string user : {"dan", "rival"})
+    EXPECT_EQ(tocsin_at(cluster.south, "user remove sip:" + user + "@example.org"), "");
+  cluster.south.signal(SIGTERM);
+  EXPECT_THAT(tocsin_at(cluster.holder(), "user list"), HasSubstr("south"));
+  cluster.etcd.etcdctl({"del", "/tocsin/cluster/servers/sip:south.example.org"});
+  cluster.etcd.etcdctl({"del", "--prefix", "/tocsin/state/sip:south.example.org /"});
+  EXPECT_EQ(tocsin_at(cluster.holder(), "node drain sip:north.example.org"), "");
+  Node& successor = cluster.standby();
+  await_state(*cluster.field, "the standby to serve",
+              [&] { return successor.status().has_value(); });
+  EXPECT_THAT(successor.status().value().peers(), testing::IsEmpty());
+  EXPECT_THAT(tocsin_at(successor, "user list"), HasSubstr("ann@"));
+}
+
 TEST(Cluster, ABackupAndAnExportEachMoveAServerFromSqliteToEtcd) {
   const EtcdMembers etcd;
   const Running server({.driver = "socket"});

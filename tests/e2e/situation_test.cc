@@ -20,7 +20,7 @@ TEST(Situation, Clause_10_9_3_1_AHandsetReportsAsConfiguredAndOnlyADispatcherSee
               HasSubstr("its edges cross"));
   server.must(R"(tocsin emergency-area put zone --entry-area zone.geojson
     tocsin user update sip:ann@example.org --set profiles.1.rights.locate=true
-    tocsin location configure sip:bob@example.org --distance 100 --as sip:ann@example.org)");
+    tocsin location configure sip:bob@example.org --distance-meters 100 --as sip:ann@example.org)");
   Process watch(server.in_shell("exec tocsin watch --user sip:bob@example.org"));
   ASSERT_TRUE(watch.await_line("watching"));
   v1::Position position;

@@ -38,7 +38,7 @@ absl::Status check_sessions(const api::Message& response) {
 }
 
 absl::Status check_affiliations(const api::Message& response) {
-  for (const auto& one : static_cast<const v1::BatchAffiliateResponse&>(response).responses()) {
+  for (const auto& one : static_cast<const v1::BatchAffiliateResponse&>(response).results()) {
     for (const v1::Outcome& outcome : one.outcomes()) TRY(status_in(outcome));
   }
   return absl::OkStatus();
