@@ -185,21 +185,21 @@ TEST_F(Partners, APartnerCanNeitherMisspellAnAlertNorAcknowledgeAnothersOwn) {
 }
 
 TEST_F(Partners, AMirrorNeverKeepsASubordinateThatIsGone) {
-  for (const char* statement :
-       {"group { group_id: @a-p }", "group { group_id: @both-p constituent_group_ids: @a-p }",
-        "group { group_id: @a-p regroup_id: @both-p }",
-        "group { group_id: @top-p subordinate_group_ids: [@a-p, @both-p] }"})
-    claim(statement).IgnoreError();
-  const auto top = [&] { return h().call("GetGroup", "group_id: @top-p").as<v1::Group>(); };
-  ASSERT_EQ(top().subordinate_group_ids_size(), 2);
-  // The regroup goes with its constituent, though the partner has not withdrawn it.
+  claim("group { group_id: @low-p }").IgnoreError();
+  claim("group { group_id: @top-p subordinate_group_ids: @low-p constituent_group_ids: @new-h }")
+      .IgnoreError();
+  const auto subordinates = [&] {
+    return h().core().groups[uri("top-p")].configuration.subordinate_group_ids_size();
+  };
+  ASSERT_EQ(subordinates(), 1);
+  // It does not consent to be regrouped, so what was said of the superior can no longer be taken.
+  h().create_group("new-h", {"ann-h"});
   p().core()
       .peers.links.find(id_of('h'))
-      ->withdraw(control::statement_key(v1::Statement::kGroup, uri("a-p")));
+      ->withdraw(control::statement_key(v1::Statement::kGroup, uri("low-p")));
   advance(100ms);
-  for (const v1::Group group = top(); const std::string& id : group.subordinate_group_ids())
-    EXPECT_NE(h().core().groups.find(id), nullptr) << id;
-  EXPECT_EQ(h().core().groups.find(uri("a-p")), nullptr);
+  EXPECT_EQ(h().core().groups.find(uri("low-p")), nullptr);
+  EXPECT_EQ(subordinates(), 0);
 }
 
 TEST_F(Partners, APartnersUserGetsNoMoreOnTheFloorThanTheGroupsHostAllows) {
