@@ -66,6 +66,19 @@ void EtcdDirectory::enqueue(Job job) {
   job.done(control::exhausted("{} requests wait for etcd, which is the limit", kMaxWaiting));
 }
 
+// A request costs etcd a round of consensus and a disk write, however many names are in it.
+EtcdDirectory::Batch EtcdDirectory::next_batch(std::deque<Job>& jobs) {
+  Batch batch{jobs.front().step};
+  for (; !jobs.empty() && jobs.front().step == batch.step; jobs.pop_front()) {
+    std::ranges::move(jobs.front().uris, std::back_inserter(batch.uris));
+    batch.waiting.push_back(std::move(jobs.front().done));
+  }
+  // etcd refuses a transaction that writes a key twice.
+  std::ranges::sort(batch.uris);
+  batch.uris.erase(std::unique(batch.uris.begin(), batch.uris.end()), batch.uris.end());
+  return batch;
+}
+
 // When etcd fails one job it would fail those that wait too, each after a time-out of its own.
 void EtcdDirectory::work(const std::stop_token& stop) {
   std::unique_lock lock(mutex_);
@@ -73,19 +86,22 @@ void EtcdDirectory::work(const std::stop_token& stop) {
     std::deque<Job> taken = std::exchange(jobs_, {});
     lock.unlock();
     absl::Status status;
-    for (Job& job : taken) {
+    while (!taken.empty()) {
+      Batch batch = next_batch(taken);
       Homes found;
-      for (std::span<const std::string> left(job.uris); status.ok() && !left.empty();) {
+      for (std::span<const std::string> left(batch.uris); status.ok() && !left.empty();) {
         const std::span<const std::string> part = left.first(std::min(left.size(), kMaxPerRequest));
-        status = run(job.step, part, found);
-        if (!status.ok()) status = run(job.step, part, found);  // at the next member
+        status = run(batch.step, part, found);
+        if (!status.ok()) status = run(batch.step, part, found);  // at the next member
         left = left.subspan(part.size());
       }
-      scheduler_.post([this, found = std::move(found), done = std::move(job.done), status] {
+      scheduler_.post([this, found = std::move(found), waiting = std::move(batch.waiting), status] {
         for (const auto& [uri, server] : found) listener_.home(uri, &server);
-        done(status.ok() ? status
-                         : control::unavailable("nothing was changed, because {}",
-                                                control::message_of(status)));
+        for (const Done& done : waiting) {
+          done(status.ok() ? status
+                           : control::unavailable("nothing was changed, because {}",
+                                                  control::message_of(status)));
+        }
       });
     }
     lock.lock();

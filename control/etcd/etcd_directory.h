@@ -42,10 +42,17 @@ class EtcdDirectory final : public control::Directory {
     std::vector<std::string> uris;
     Done done;
   };
+  // Jobs of one kind that follow each other.
+  struct Batch {
+    Step step;
+    std::vector<std::string> uris;
+    std::vector<Done> waiting;
+  };
   using Homes = std::vector<std::pair<std::string, std::string>>;
 
   void take(const std::string& key, const KeyValue* value);
   void enqueue(Job job);
+  static Batch next_batch(std::deque<Job>& jobs);
   void work(const std::stop_token& stop);
   absl::Status run(Step step, std::span<const std::string> uris, Homes& found);
 

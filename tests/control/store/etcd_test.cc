@@ -3,6 +3,7 @@
 #include <future>
 
 #include "control/etcd/candidate.h"
+#include "control/etcd/etcd_directory.h"
 #include "tests/control/store/stores.h"
 
 namespace tocsin::test {
@@ -180,6 +181,34 @@ TEST(EtcdCandidate, KeepsItsEpochThroughALostLeaseAndPassesALaterOneOnWhenItResi
   EXPECT_EQ(second.epoch, 0);
   first.candidate.reset();
   EXPECT_TRUE(comes_true([&] { return second.epoch > first.epoch; }));
+}
+
+TEST(EtcdDirectory, KeepsTheOrderOfRequestsThatItSendsTogether) {
+  EtcdState state;
+  control::EventLoop loop;
+  const etcd::Registry registry("/test");
+  put_in(state.client, registry.homes() + "taken", "south");
+  etcd::Follower shared(state.client, "/nothing/");
+  std::map<std::string, std::string> told;
+  etcd::EtcdDirectory directory(
+      state.client, registry, shared, "north", loop,
+      {{}, [&](const std::string& uri, const std::string* server) { told[uri] = *server; }});
+  int answers = 0;
+  const auto count = [&](const absl::Status& status) {
+    EXPECT_TRUE(status.ok()) << status;
+    ++answers;
+  };
+  for (int i = 0; i < 1000; ++i) directory.claim({std::to_string(i), "again", "taken"}, count);
+  directory.release({"0", "1", "taken"}, count);
+  directory.claim({"1"}, count);
+  directory.look_up({"nobody"}, [&](const absl::Status& /*status*/) { loop.stop(); });
+  loop.run();
+  EXPECT_EQ(answers, 1002);
+  EXPECT_EQ(told.size(), 1002U);
+  EXPECT_EQ(told["taken"], "south");
+  const etcd::Listing homes = state.client.list(registry.homes()).value();
+  EXPECT_EQ(homes.entries.size(), 1001U);
+  EXPECT_FALSE(homes.entries.contains(registry.homes() + "0"));
 }
 
 }  // namespace
