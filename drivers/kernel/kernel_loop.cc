@@ -16,17 +16,18 @@ KernelLoop::KernelLoop(const WorkerContext& context, const Sockets& sockets,
 // first and handing it over last puts a Floor Release behind all media that arrived before it.
 bool KernelLoop::work() {
   const std::span<engine::Packet, kReceiveBurst> burst = std::span(packets_).first<kReceiveBurst>();
-  const Transport::Received floor = transport_->receive(engine::Port::kFloor, floor_);
+  const bool floor_drained = floor_.read(*transport_);
+  const std::span<const engine::Packet> floor = floor_.packets();
   Transport::Received media = transport_->receive(engine::Port::kMedia, burst);
-  for (int bursts = 1; floor.count != 0 && !media.drained && bursts < kMaxShedBursts; ++bursts) {
+  for (int bursts = 1; !floor.empty() && !media.drained && bursts < kMaxShedBursts; ++bursts) {
     const bool shed = bursts >= kMaxBurstsBeforeFloor;
     if (shed && now() > overloaded_until_) break;
     step(burst.first(media.count), media, shed);
     media = transport_->receive(engine::Port::kMedia, burst);
   }
-  std::copy_n(floor_.begin(), floor.count, packets_.begin() + media.count);
-  step(std::span(packets_).first(media.count + floor.count), media, false);
-  return !floor.drained || !media.drained;
+  std::ranges::copy(floor, packets_.begin() + media.count);
+  step(std::span(packets_).first(media.count + floor.size()), media, false);
+  return !floor_drained || !media.drained;
 }
 
 void KernelLoop::step(std::span<const engine::Packet> packets, const Transport::Received& media,

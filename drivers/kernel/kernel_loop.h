@@ -1,8 +1,8 @@
 // A worker's loop over the kernel's sockets, whichever Transport carries the datagrams.
 #pragma once
 
+#include "drivers/kernel/floor_backlog.h"
 #include "drivers/kernel/send_batch.h"
-#include "drivers/kernel/transport.h"
 #include "drivers/loop.h"
 #include "engine/worker.h"
 
@@ -17,6 +17,7 @@ class KernelLoop final : public Loop {
   // urgent shed. A socket's buffer holds fewer bursts than this.
   static constexpr Duration kOverloadMemory = std::chrono::seconds(1);
   static constexpr int kMaxShedBursts = 1024;
+
   KernelLoop(const WorkerContext& context, const Sockets& sockets,
              std::unique_ptr<Transport> transport);
 
@@ -25,14 +26,16 @@ class KernelLoop final : public Loop {
 
  private:
   void step(std::span<const engine::Packet> packets, const Transport::Received& media, bool shed);
+
   WorkerContext context_;
   const Sockets& sockets_;
   std::unique_ptr<Transport> transport_;
   SendBatch output_;
   engine::Worker worker_;
   Time overloaded_until_{};
-  std::array<engine::Packet, kReceiveBurst> floor_;
-  std::array<engine::Packet, 2 * kReceiveBurst> packets_;  // media, then the floor's
+  FloorBacklog floor_;
+  // Media, then the floor's.
+  std::array<engine::Packet, kReceiveBurst + FloorBacklog::kMaxPackets> packets_;
 };
 
 }  // namespace tocsin::drivers::kernel

@@ -10,6 +10,7 @@
 #include <thread>
 
 #include "drivers/clock.h"
+#include "drivers/kernel/floor_backlog.h"
 #include "drivers/kernel/send_batch.h"
 #include "drivers/socket/socket_transport.h"
 #include "drivers/uring/uring_transport.h"
@@ -189,6 +190,25 @@ TEST_P(Transport, WorksOffABacklogLargerThanItsBuffersInOrder) {
   // Once: a receive that was armed again too soon would spin on the same error.
   EXPECT_EQ(counted[Counter::kReceiveBuffersExhausted], GetParam().driver == Driver::kUring);
   EXPECT_EQ(sockets.overflows(), 0);
+}
+
+TEST_P(Transport, TakesABacklogOfFloorMessagesManyBurstsAtATimeAndIntact) {
+  using drivers::kernel::FloorBacklog;
+  constexpr std::uint16_t kBacklog = FloorBacklog::kMaxPackets + 10;
+  const UdpSocket client({client_v4()});
+  for (std::uint16_t sequence = 0; sequence < kBacklog; ++sequence)
+    client.send(server_port(client_v4(), Port::kFloor), rtp_packet(sequence));
+  FloorBacklog backlog;
+  std::uint16_t next = 0;
+  std::size_t most = 0;
+  ASSERT_TRUE(eventually([&] {
+    backlog.read(*transport);
+    most = std::max(most, backlog.packets().size());
+    for (const engine::Packet& packet : backlog.packets())
+      EXPECT_THAT(packet.bytes, testing::ElementsAreArray(rtp_packet(next++)));
+    return next >= kBacklog;
+  }));
+  EXPECT_GT(most, drivers::kernel::kReceiveBurst);
 }
 
 TEST_P(Transport, CallsItOverloadBeforeTheKernelDropsAnything) {
