@@ -15,29 +15,37 @@ KernelLoop::KernelLoop(const WorkerContext& context, const Sockets& sockets,
 // The two ports have separate queues, so the order between them is lost. Reading the floor port
 // first and handing it over last puts a Floor Release behind all media that arrived before it.
 bool KernelLoop::work() {
-  const std::span<engine::Packet, kReceiveBurst> burst = std::span(packets_).first<kReceiveBurst>();
   const bool floor_drained = floor_.read(*transport_);
   const std::span<const engine::Packet> floor = floor_.packets();
-  Transport::Received media = transport_->receive(engine::Port::kMedia, burst);
-  for (int bursts = 1; !floor.empty() && !media.drained && bursts < kMaxShedBursts; ++bursts) {
-    const bool shed = bursts >= kMaxBurstsBeforeFloor;
-    if (shed && now() > overloaded_until_) break;
-    step(burst.first(media.count), media, shed);
-    media = transport_->receive(engine::Port::kMedia, burst);
-  }
+  Transport::Received media = receive_media();
+  if (!floor.empty() && !media.drained) media = work_off(media);
   std::ranges::copy(floor, packets_.begin() + media.count);
   step(std::span(packets_).first(media.count + floor.size()), media, false);
   return !floor_drained || !media.drained;
 }
 
+Transport::Received KernelLoop::receive_media() {
+  return transport_->receive(engine::Port::kMedia, std::span(packets_).first<kReceiveBurst>());
+}
+
+// By count, since a busy port may never be empty.
+Transport::Received KernelLoop::work_off(Transport::Received media) {
+  const std::size_t waiting = sockets_.most_media_waiting();
+  const Time patience = waiting > kLongQueue ? now() + kMaxFloorWait : kNever;
+  for (std::size_t taken = 0; !media.drained && taken < waiting + kMaxHeldByTransport;) {
+    step(std::span(packets_).first(media.count), media, now() > patience);
+    media = receive_media();
+    taken += std::max<std::size_t>(media.count, 1);
+  }
+  return media;
+}
+
 void KernelLoop::step(std::span<const engine::Packet> packets, const Transport::Received& media,
                       bool shed) {
-  const Time time = now();
   const engine::Load load = shed            ? engine::Load::kOverloaded
                             : media.drained ? engine::Load::kBearable
                                             : sockets_.media_load();
-  if (load == engine::Load::kOverloaded) overloaded_until_ = time + kOverloadMemory;
-  worker_.step(time, packets, load);
+  worker_.step(now(), packets, load);
 }
 
 void KernelLoop::rest() {

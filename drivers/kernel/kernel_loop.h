@@ -10,13 +10,10 @@ namespace tocsin::drivers::kernel {
 
 class KernelLoop final : public Loop {
  public:
-  // How many bursts of media a floor message lets go first. Beyond that the floor matters more than
-  // the end of a talk burst, unless that is urgent.
-  static constexpr int kMaxBurstsBeforeFloor = 8;
-  // So within this time of an overload the rest of the queue goes first too, with all that is not
-  // urgent shed. A socket's buffer holds fewer bursts than this.
-  static constexpr Duration kOverloadMemory = std::chrono::seconds(1);
-  static constexpr int kMaxShedBursts = 1024;
+  // A floor message lets the media that came before it go first. If that is a long queue, and takes
+  // longer than this, the worker is overloaded, and sheds the rest of it but for urgent calls.
+  static constexpr std::size_t kLongQueue = 512;
+  static constexpr Duration kMaxFloorWait = std::chrono::milliseconds(50);
 
   KernelLoop(const WorkerContext& context, const Sockets& sockets,
              std::unique_ptr<Transport> transport);
@@ -25,6 +22,9 @@ class KernelLoop final : public Loop {
   void rest() override;
 
  private:
+  Transport::Received receive_media();
+  // Returns the last burst, which is yet to be served.
+  Transport::Received work_off(Transport::Received media);
   void step(std::span<const engine::Packet> packets, const Transport::Received& media, bool shed);
 
   WorkerContext context_;
@@ -32,7 +32,6 @@ class KernelLoop final : public Loop {
   std::unique_ptr<Transport> transport_;
   SendBatch output_;
   engine::Worker worker_;
-  Time overloaded_until_{};
   FloorBacklog floor_;
   // Media, then the floor's.
   std::array<engine::Packet, kReceiveBurst + FloorBacklog::kMaxPackets> packets_;

@@ -171,6 +171,16 @@ engine::Load Sockets::media_load() const {
   return engine::Load::kBearable;
 }
 
+std::size_t Sockets::most_media_waiting() const {
+  // The kernel tells only bytes, and charges each datagram for its sk_buff and skb_shared_info.
+  constexpr std::size_t kLeastCharge = 512;
+  std::size_t bytes = 0;
+  for (const Socket& socket : sockets_[raw(engine::Port::kMedia)]) {
+    if (socket.descriptor) bytes += memory_of(socket)[SK_MEMINFO_RMEM_ALLOC];
+  }
+  return bytes / kLeastCharge;
+}
+
 std::uint64_t Sockets::overflows() const {
   std::uint64_t total = 0;
   for (const auto& of_port : sockets_) {

@@ -8,6 +8,8 @@ namespace tocsin::drivers::kernel {
 
 // The most datagrams taken from a port at one time.
 inline constexpr std::size_t kReceiveBurst = 32;
+// The most of a port's datagrams that a transport has taken from the socket and not yet given out.
+inline constexpr std::size_t kMaxHeldByTransport = 256;
 
 class Transport {
  public:

@@ -14,7 +14,7 @@ namespace tocsin::drivers::uring {
 // Each port has its own, so a flood of media leaves the floor its buffers.
 class Inbox {
  public:
-  static constexpr std::uint16_t kBuffers = 256;
+  static constexpr std::uint16_t kBuffers = kernel::kMaxHeldByTransport;
 
   // The inbox must outlive the ring's receives.
   absl::Status attach(Ring& ring, engine::Port port);

@@ -211,6 +211,13 @@ TEST_P(Transport, TakesABacklogOfFloorMessagesManyBurstsAtATimeAndIntact) {
   EXPECT_GT(most, drivers::kernel::kReceiveBurst);
 }
 
+TEST_P(Transport, NeverUnderestimatesWhatWaitsInASocket) {
+  const UdpSocket talker({client_v4()});
+  EXPECT_EQ(sockets.most_media_waiting(), 0U);
+  for (int sent = 0; sent < 100; ++sent) talker.send(server_port(client_v4()), Datagram(1));
+  EXPECT_TRUE(eventually([&] { return sockets.most_media_waiting() >= 100; }));
+}
+
 TEST_P(Transport, CallsItOverloadBeforeTheKernelDropsAnything) {
   const UdpSocket talker({client_v4()});
   EXPECT_EQ(sockets.media_load(), engine::Load::kBearable);
