@@ -16,8 +16,8 @@ tocsin_protos(tocsin_configuration ${CMAKE_CURRENT_SOURCE_DIR}/tocsind configura
 target_link_libraries(tocsin_configuration PUBLIC tocsin_messages)
 pkg_check_modules(libsystemd REQUIRED IMPORTED_TARGET libsystemd)
 add_executable(tocsind tocsind/access.cc tocsind/certificates.cc tocsind/cluster_options.cc
-  tocsind/daemon.cc tocsind/invocation.cc tocsind/logging.cc tocsind/main.cc tocsind/membership.cc
-  tocsind/options.cc tocsind/peering.cc)
+  tocsind/daemon.cc tocsind/heap.cc tocsind/invocation.cc tocsind/logging.cc tocsind/main.cc
+  tocsind/membership.cc tocsind/options.cc tocsind/peering.cc)
 target_link_libraries(tocsind PRIVATE
   tocsin_configuration tocsin_drivers tocsin_etcd tocsin_grpc_client tocsin_grpc_server tocsin_mb2c
   tocsin_monitor tocsin_sqlite tocsin_text OpenSSL::Crypto PkgConfig::grpc PkgConfig::libsystemd)

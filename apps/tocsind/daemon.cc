@@ -6,6 +6,7 @@
 
 #include <csignal>
 
+#include "apps/tocsind/heap.h"
 #include "apps/tocsind/membership.h"
 #include "apps/tocsind/server.h"
 #include "control/runtime/event_loop.h"
@@ -54,6 +55,7 @@ class Daemon {
       : invocation_(invocation), options_(std::move(options)), fabric_(options_.workers) {}
 
   absl::Status run() {
+    allow_hugepages(true);
     loop_.on_termination([this] {
       draining_ = false;
       stop({});
@@ -178,6 +180,7 @@ class Daemon {
   // In a cluster the address moves last, since a predecessor may be forwarding media until then.
   absl::Status serve() {
     if (stopping_.joinable()) return absl::OkStatus();
+    allow_hugepages(false);
     if (membership_) {
       TRY(membership_->router()->start());
       TRY(membership_->take_address());
