@@ -29,10 +29,11 @@ Alerts::Alerts(const Dependencies& on) : on_(on), end_of_turn_(on.runtime.schedu
     if (alerts_.empty()) return;
     catch_up(client, client.user.str());
     for (const Affiliation& affiliation : on_.affiliations.of(client.user)) {
-      if (affiliation.client == client.name) catch_up(client, affiliation.group);
+      if (affiliation.client.empty() || affiliation.client == client.name)
+        catch_up(client, affiliation.group);
     }
   });
-  on.regrouping.formed.connect(std::bind_front(&Alerts::spread_over, this));
+  on.regrouping.attached.connect(std::bind_front(&Alerts::spread_over, this));
   const auto erase_all = [this](const std::vector<const Entry*>& entries) {
     for (const Entry* entry : entries) erase(key_of(entry->alert), {});
   };
@@ -327,9 +328,7 @@ Recipients Alerts::recipients_of(const v1::Alert& alert) const {
 bool Alerts::is_for(const v1::Alert& alert, const UserId& user) const {
   if (alert.group_id().empty()) return alert.target_user_id() == user.str();
   return alert.user_id() != user.str() &&
-         std::ranges::any_of(reach_of(on_.groups[alert.group_id()]), [&](const GroupId& group) {
-           return on_.affiliations.users_of(group).contains(user);
-         });
+         is_affiliated(user, reach_of(on_.groups[alert.group_id()]));
 }
 
 void Alerts::catch_up(const ClientId& client, const std::string& target) {
@@ -347,16 +346,33 @@ void Alerts::catch_up(const ClientId& client, const GroupId& affiliated_to) {
   for (const GroupId& group : reach_of(on_.groups[affiliated_to])) catch_up(client, group.str());
 }
 
-void Alerts::spread_over(const Group& regroup) {
-  for (const std::string& part : regroup.configuration.constituent_group_ids()) {
-    for (const Entry* entry : aimed_at(part)) {
-      Recipients newcomers = recipients_of(entry->alert);
-      const auto& told = on_.affiliations.users_of(GroupId(part));
-      std::erase_if(newcomers, [&](const ClientId& client) { return told.contains(client.user); });
-      if (!newcomers.empty())
-        *on_.runtime.events.publish(std::move(newcomers)).mutable_alert_raised() = entry->alert;
+void Alerts::spread_over(const Group& regroup, const Group& newcomer) {
+  std::vector<GroupId> before = on_.groups.with_constituents(regroup);
+  std::erase_if(before, [&](const GroupId& id) {
+    return id == newcomer.id ||
+           (id != regroup.id && on_.groups[id].configuration.regroup_id().empty());
+  });
+  pass_on(before, {newcomer.id});
+  pass_on({newcomer.id}, before);
+}
+
+void Alerts::pass_on(const std::vector<GroupId>& from, const std::vector<GroupId>& to) {
+  for (const GroupId& source : from) {
+    for (const Entry* entry : aimed_at(source.str())) {
+      Recipients untold = on_.affiliations.clients_of(to, v1::SERVICE_UNSPECIFIED);
+      std::erase_if(untold, [&](const ClientId& client) {
+        return client.user.str() == entry->alert.user_id() || is_affiliated(client.user, from);
+      });
+      if (!untold.empty())
+        *on_.runtime.events.publish(std::move(untold)).mutable_alert_raised() = entry->alert;
     }
   }
+}
+
+bool Alerts::is_affiliated(const UserId& user, const std::vector<GroupId>& to_any) const {
+  return std::ranges::any_of(to_any, [&](const GroupId& group) {
+    return on_.affiliations.users_of(group).contains(user);
+  });
 }
 
 v1::Alert Alerts::describe(const Entry& entry, bool with_names) const {

@@ -70,7 +70,10 @@ class Alerts {
   bool is_for(const v1::Alert& alert, const UserId& user) const;
   void catch_up(const ClientId& client, const std::string& target);
   void catch_up(const ClientId& client, const GroupId& affiliated_to);
-  void spread_over(const Group& regroup);
+  void spread_over(const Group& regroup, const Group& newcomer);
+  // Tells those who are affiliated only to `to` of the alerts of `from`.
+  void pass_on(const std::vector<GroupId>& from, const std::vector<GroupId>& to);
+  bool is_affiliated(const UserId& user, const std::vector<GroupId>& to_any) const;
   v1::Alert describe(const Entry& entry, bool with_names) const;
 
   Dependencies on_;

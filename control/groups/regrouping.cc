@@ -80,6 +80,7 @@ void Regrouping::attach(const Group& regroup, const Group& constituent) {
   event.set_priority(regroup.configuration.priority());
   event.set_security_level(regroup.configuration.security_level());
   event.set_lower_security(event.security_level() < constituent.configuration.security_level());
+  attached(regroup, constituent);
 }
 
 void Regrouping::detach(const GroupId& regroup, const Group& constituent) {

@@ -22,6 +22,7 @@ class Regrouping {
   void detach(const GroupId& regroup, const Group& constituent);
   void dissolve(const Group& regroup);
 
+  Signal<const Group& /* regroup */, const Group& /* constituent */> attached;
   Signal<const Group&> formed;
 
  private:

@@ -94,12 +94,21 @@ TEST_F(Alerts, Clause_10_10_1_2_1_ReachesAClientOnceAtEachLogOn) {
   }
 }
 
+TEST_F(Alerts, Clause_10_10_1_2_1_ReachesANamedClientThroughAnAffiliationOfAllClients) {
+  world.must("RaiseAlert", "user_id: @ann");
+  world.forget();
+  world.must("LogOn", "user_id: @bob client_id: 'radio'");
+  EXPECT_EQ(recipients_of(world.events("alert_raised").at(0)), "bob/radio");
+}
+
 TEST_F(Alerts, Clause_10_10_1_2_1_ReachesThoseWhomARegroupBringsIn) {
   world.create_group("rescue", {"bob", "dan"});
   for (const char* user : {"bob", "dan"}) world.affiliate(user, "rescue");
+  world.create_group("medics", {"dan"});
+  world.affiliate("dan", "medics");
   world.must("RaiseAlert", "user_id: @ann");
   world.forget();
-  world.must("Regroup", "group_id: @both constituent_group_ids: [@fire, @rescue]");
+  world.must("Regroup", "group_id: @all constituent_group_ids: [@rescue, @fire, @medics]");
   EXPECT_THAT(world.events("alert_raised"),
               testing::ElementsAre(testing::ResultOf(recipients_of, "dan")));
 }
