@@ -174,8 +174,11 @@ absl::StatusOr<v1::ListMembersResponse> Groups::list_members(
 
 absl::Status Groups::check_names(const v1::Group& group) const {
   TRY(runtime_.homes.check_name(Homes::Kind::kGroup, group.group_id()));
-  for (const std::string& contact : group.contact_uris())
-    TRY(at("contact_uris", runtime_.homes.check_name(Homes::Kind::kGroup, contact)));
+  // A cluster's directory has no contact URIs, so another server may have taken one since.
+  for (const std::string& contact : group.contact_uris()) {
+    if (!contacts_.contains(GroupId(contact)))
+      TRY(at("contact_uris", runtime_.homes.check_name(Homes::Kind::kGroup, contact)));
+  }
   return absl::OkStatus();
 }
 

@@ -105,7 +105,7 @@ absl::Status Inbound::put(const Statement& statement) {
   absl::Status status = is_visible(statement) ? handler_(statement, true) : absl::OkStatus();
   if (!status.ok()) {
     erase(key);
-  } else if (is_news && tenure_of(statement.kind_case()) != Tenure::kLease) {
+  } else if (is_news && is_stored(statement)) {
     store(statement);
   }
   return status;

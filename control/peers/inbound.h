@@ -41,6 +41,10 @@ class Inbound {
   bool is_visible(const Statement& statement) const {
     return visible_ >= tenure_of(statement.kind_case());
   }
+  bool is_stored(const Statement& statement) const {
+    const Tenure tenure = tenure_of(statement.kind_case());
+    return tenure == Tenure::kLasting || (tenure == Tenure::kCall && is_visible(statement));
+  }
   absl::Status put(const Statement& statement);
   void store(const Statement& statement);
   void erase(const std::string& key);

@@ -77,7 +77,7 @@ absl::Status MirrorGroups::hear_group(Link& host, const v1::Group& told, bool st
   if (stands && status.ok()) {
     for (const auto* list : {&told.subordinate_group_ids(), &told.constituent_group_ids()}) {
       for (const std::string& id : *list) {
-        if (canonical_uri({}, id).ok()) names.insert(id);
+        if (const auto uri = canonical_uri({}, id); uri.ok()) names.insert(*uri);
       }
     }
   }

@@ -86,6 +86,13 @@ TEST_F(Cluster, AMirrorTakesInAMemberWhoseHomeItLearnsLate) {
   EXPECT_TRUE(p().core().groups[uri("fire-h")].members.contains(control::UserId(uri("new"))));
 }
 
+TEST_F(Cluster, AGroupCanStillBeChangedWhenAnotherServerTakesItsContactUri) {
+  h().create_group("own-h", {"ann-h"}, "contact_uris: @engine");
+  p().must("CreateUser", "user { user_id: @engine }");
+  advance(100ms);
+  EXPECT_TRUE(h().update_group("own-h", "disabled: true").status.ok());
+}
+
 TEST_F(Cluster, DeletingAUserFreesItsNameAndTakesItOutOfOtherServersGroups) {
   b().must("DeleteUser", "user_id: @bob-p");
   advance(100ms);

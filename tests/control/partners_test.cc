@@ -202,6 +202,14 @@ TEST_F(Partners, AMirrorNeverKeepsASubordinateThatIsGone) {
   EXPECT_EQ(subordinates(), 0);
 }
 
+TEST_F(Partners, AMirrorFollowsASubordinateHoweverItIsSpelt) {
+  claim(R"(group { group_id: @top-p subordinate_group_ids: "sip:low-p@EXAMPLE.org" })")
+      .IgnoreError();
+  claim("group { group_id: @low-p }").IgnoreError();
+  EXPECT_THAT(h().core().groups[uri("top-p")].configuration.subordinate_group_ids(),
+              testing::ElementsAre(uri("low-p")));
+}
+
 TEST_F(Partners, APartnersUserGetsNoMoreOnTheFloorThanTheGroupsHostAllows) {
   Phone& ann = phone("ann-h");
   Phone& bob = phone("bob-p");

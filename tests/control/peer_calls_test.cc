@@ -299,6 +299,16 @@ TEST_F(PeerCalls, ACallOutlivesAShortPartitionAndBothSidesConvergeAfterALongOne)
             2);
 }
 
+TEST_F(PeerCalls, ACallThatChangesWhileOnlyItsMediaIsCutOffStaysEndedThroughARestart) {
+  in_call();
+  network->cut(h(), p(), true);
+  advance(32s);
+  h().must("SetCallUrgency", "call_id: 1 urgency: URGENCY_EMERGENCY");
+  advance(1s);
+  ASSERT_TRUE(p().restart().ok());
+  EXPECT_EQ(call_count(p()), 0U);
+}
+
 TEST_F(PeerCalls, WhatAServerThatIsNoLongerAPeerSaidIsGoneAfterARestart) {
   auto [ann, bob, cat] = in_call();
   for (World* server : {&h(), &p()}) {
