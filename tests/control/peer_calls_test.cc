@@ -191,9 +191,10 @@ TEST_F(PeerCalls, AFloorTakenWhoseTalkerIsNoUriIsDropped) {
   auto [ann, bob, cat] = in_call();
   ann.request();
   Datagram taken = network->trunks[{&h(), &p()}].back().bytes;
-  const auto name = std::ranges::search(taken, std::string_view("ann-h"));
-  ASSERT_FALSE(name.empty());
-  name[0] = 0xff;
+  const std::string_view talker = "ann-h";
+  const auto name = std::search(taken.begin(), taken.end(), talker.begin(), talker.end());
+  ASSERT_NE(name, taken.end());
+  *name = 0xff;
   p().receive({address_of('h'), 5006}, engine::Port::kFloor, taken);
   EXPECT_EQ(p().plane().counter("dropped_malformed"), 1U);
   EXPECT_THAT(p().call("GetCall", "call_id: 1").as<v1::Call>().talker_ids(),
