@@ -2,7 +2,9 @@ cmake_minimum_required(VERSION 3.25)
 project(Tocsin VERSION 0.1.0 LANGUAGES C CXX)
 
 include(cmake/toolchain.cmake)
+include(cmake/compile_time.cmake)
 include(cmake/dependencies.cmake)
+include(cmake/layers.cmake)
 
 add_subdirectory(engine)
 add_subdirectory(drivers)

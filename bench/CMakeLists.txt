@@ -8,7 +8,8 @@ target_link_libraries(tocsin_workload PUBLIC
 add_executable(tocsin-bench churn_bench.cc codec_bench.cc dpdk_bench.cc engine_bench.cc
   kernel_bench.cc main.cc null_rig.cc switching_bench.cc workers_bench.cc control_bench.cc
   situation_bench.cc)
-target_link_libraries(tocsin-bench PRIVATE tocsin_handsets tocsin_load tocsin_mb2c tocsin_workload PkgConfig::grpc)
+target_link_libraries(tocsin-bench PRIVATE
+  tocsin_control tocsin_handsets tocsin_load tocsin_mb2c tocsin_workload PkgConfig::grpc)
 add_dependencies(tocsin-bench tocsind)
 tocsin_batch(10 tocsin-bench)
 

@@ -14,7 +14,8 @@ class Churn {
  public:
   static constexpr int kChangesPerRound = 4;
 
-  Churn(engine::Fabric& fabric, NullWorker& worker) : fabric_(fabric), worker_(worker) {
+  Churn(engine::WorkerQueues& worker_queues, NullWorker& worker)
+      : worker_queues_(worker_queues), worker_(worker) {
     const engine::SubchannelSpec subchannel =
         test::voice_subchannel(test::endpoint("192.0.2.1:5004"), test::endpoint("232.0.0.1:6000"),
                                test::endpoint("10.0.0.1:9000"));
@@ -22,10 +23,11 @@ class Churn {
       const Endpoint talker = floor_beside(kRoutedPlan.talker(group));
       groups_.push_back({worker.floor_frame(talker, wire::FloorType::kRelease),
                          worker.floor_frame(talker, wire::FloorType::kRequest)});
-      fabric.push_command(0, engine::AddSubchannel{CallId{group + 1}, 0, test::shared(subchannel)});
+      worker_queues.push_command(
+          0, engine::AddSubchannel{CallId{group + 1}, 0, test::shared(subchannel)});
       set_listening(group, 1);
     }
-    drain(fabric, [&] { worker.work(); });
+    drain(worker_queues, [&] { worker.work(); });
   }
 
   void catch_up(double seconds) {
@@ -39,7 +41,7 @@ class Churn {
       worker_.interject(passing.release);
       worker_.interject(passing.request);
     }
-    for (engine::Event event; fabric_.pop_event(0, event);) {
+    for (engine::Event event; worker_queues_.pop_event(0, event);) {
     }
   }
 
@@ -54,10 +56,10 @@ class Churn {
 
   void set_listening(std::uint32_t group, engine::SubchannelSet subchannels) {
     const SessionId session{group * (kChurned.legs + 1) + groups_[group].on_bearer + 1};
-    fabric_.push_command(0, engine::SetListening{CallId{group + 1}, session, subchannels});
+    worker_queues_.push_command(0, engine::SetListening{CallId{group + 1}, session, subchannels});
   }
 
-  engine::Fabric& fabric_;
+  engine::WorkerQueues& worker_queues_;
   NullWorker& worker_;
   std::vector<Group> groups_;
   Turns turns_{kChurned.groups};
@@ -70,18 +72,18 @@ void churn(benchmark::State& state) {
   constexpr std::uint32_t kPackets = 6400;
   NullPort shared(1);
   NullWorker worker(shared, 0, kChurned);
-  open_gateway_route(shared.fabric);
+  open_gateway_route(shared.worker_queues);
   worker.hear_gateway();
-  set_up_calls(kChurned, kRoutedPlan, shared.fabric, [&] { worker.work(); });
-  Churn changes(shared.fabric, worker);
-  const engine::Counters& counters = shared.fabric.counters(0);
+  set_up_calls(kChurned, kRoutedPlan, shared.worker_queues, [&] { worker.work(); });
+  Churn changes(shared.worker_queues, worker);
+  const engine::Counters& counters = shared.worker_queues.counters(0);
   const std::uint64_t messages_before = counters[engine::Counter::kControlMessagesSent];
   Rate with;
   Rate without;
   const auto turn = [&](auto between) {
-    const std::uint64_t before = copies_made(shared.fabric);
+    const std::uint64_t before = copies_made(shared.worker_queues);
     worker.carry(kPackets, between);
-    return copies_made(shared.fabric) - before;
+    return copies_made(shared.worker_queues) - before;
   };
   while (state.KeepRunning()) {
     worker.hear_gateway();
@@ -90,7 +92,8 @@ void churn(benchmark::State& state) {
     });
     without.time([&] { return turn([] { thread_seconds(); }); });
   }
-  if (!was_faultless(state, with.copies() + without.copies(), shared.fabric, shared.counters))
+  if (!was_faultless(state, with.copies() + without.copies(), shared.worker_queues,
+                     shared.counters))
     return;
   if (counters[engine::Counter::kFloorGrants] != kChurned.groups + changes.rounds()) {
     return state.SkipWithError("the floors did not change");

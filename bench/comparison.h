@@ -36,16 +36,17 @@ class Rate {
 };
 
 // Gives an error instead of figures if a worker dropped anything, or made the wrong copies.
-inline bool was_faultless(benchmark::State& state, std::uint64_t copies, engine::Fabric& fabric,
+inline bool was_faultless(benchmark::State& state, std::uint64_t copies,
+                          engine::WorkerQueues& worker_queues,
                           std::span<const drivers::Counters> counters) {
-  engine::CounterValues totals = fabric.counter_totals();
+  engine::CounterValues totals = worker_queues.counter_totals();
   for (const drivers::Counters& of_worker : counters) of_worker.add_to(totals);
   for (const auto& [name, value] : totals) {
     if (!name.starts_with("dropped_") || value == 0) continue;
     state.SkipWithError(name.c_str());
     return false;
   }
-  if (copies_made(fabric) == copies && totals["datagrams_sent"] >= copies) return true;
+  if (copies_made(worker_queues) == copies && totals["datagrams_sent"] >= copies) return true;
   state.SkipWithError("the worker did not send one copy to each leg");
   return false;
 }

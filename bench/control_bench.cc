@@ -9,7 +9,7 @@
 #include "apps/lab/load/population.h"
 #include "apps/lab/site.h"
 #include "bench/comparison.h"
-#include "control/runtime/errors.h"
+#include "control/base/errors.h"
 #include "drivers/clock.h"
 #include "tocsin/v1/affiliation.pb.h"
 #include "tocsin/v1/server.pb.h"

@@ -12,9 +12,9 @@ void dpdk_null(benchmark::State& state, const Workload& workload) {
   constexpr std::uint32_t kCopiesPerTurn = 320000;
   NullPort shared(1);
   NullWorker worker(shared, 0, workload);
-  open_gateway_route(shared.fabric);
+  open_gateway_route(shared.worker_queues);
   worker.hear_gateway();
-  set_up_calls(workload, kRoutedPlan, shared.fabric, [&] { worker.work(); });
+  set_up_calls(workload, kRoutedPlan, shared.worker_queues, [&] { worker.work(); });
 
   BareDpdk bare_loop(*shared.port, workload);
   const std::uint32_t packets = kCopiesPerTurn / workload.legs;
@@ -29,7 +29,7 @@ void dpdk_null(benchmark::State& state, const Workload& workload) {
     });
     bare.time([&] { return bare_loop.send(packets); });
   }
-  if (!was_faultless(state, tocsin.copies(), shared.fabric, shared.counters)) return;
+  if (!was_faultless(state, tocsin.copies(), shared.worker_queues, shared.counters)) return;
   report(state, tocsin.per_second(), bare.per_second());
 }
 

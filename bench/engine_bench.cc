@@ -15,7 +15,7 @@ class Alone {
   Alone(std::int64_t groups, std::int64_t legs, bool reachable = false)
       : workload_{static_cast<std::uint32_t>(groups), static_cast<std::uint32_t>(legs),
                   kVoice.packet_size, false, reachable} {
-    set_up_calls(workload_, kRoutedPlan, fabric, [this] { worker.step({}); });
+    set_up_calls(workload_, kRoutedPlan, worker_queues, [this] { worker.step({}); });
   }
 
   // An iteration is one packet. `source` gives the sender in a group.
@@ -32,12 +32,13 @@ class Alone {
   }
 
   void expect(benchmark::State& state, engine::Counter counter, std::uint64_t value) {
-    if (fabric.counters(0)[counter] != value) state.SkipWithError("the worker did something else");
+    if (worker_queues.counters(0)[counter] != value)
+      state.SkipWithError("the worker did something else");
   }
 
-  engine::Fabric fabric{1};
+  engine::WorkerQueues worker_queues{1};
   test::Discard output;
-  engine::Worker worker{0, settings_for({test::ip("192.0.2.1")}), fabric, output};
+  engine::Worker worker{0, settings_for({test::ip("192.0.2.1")}), worker_queues, output};
 
  private:
   Workload workload_;
@@ -75,7 +76,7 @@ void floor_turn(benchmark::State& state) {
       {{talker, engine::Port::kFloor, release}, {talker, engine::Port::kFloor, request}}};
   while (state.KeepRunning()) {
     alone.worker.step({}, packets);
-    for (engine::Event event; alone.fabric.pop_event(0, event);) {
+    for (engine::Event event; alone.worker_queues.pop_event(0, event);) {
     }
   }
   alone.expect(state, engine::Counter::kFloorGrants, state.iterations() + 1);
@@ -85,14 +86,15 @@ void floor_turn(benchmark::State& state) {
 void switch_and_back(benchmark::State& state) {
   Alone alone(1, state.range(0), true);
   const CallId call{1};
-  alone.fabric.push_command(0, engine::AddSubchannel{call, 0,
-                                                     test::shared(test::voice_subchannel(
-                                                         test::endpoint("192.0.2.1:5004"),
-                                                         test::endpoint("232.0.0.1:6000")))});
+  alone.worker_queues.push_command(
+      0, engine::AddSubchannel{
+             call, 0,
+             test::shared(test::voice_subchannel(test::endpoint("192.0.2.1:5004"),
+                                                 test::endpoint("232.0.0.1:6000")))});
   for (Turns turns(static_cast<std::uint32_t>(state.range(0))); state.KeepRunning();) {
     const SessionId session{turns.next() + 1};
     for (const engine::SubchannelSet listening : {1, 0}) {
-      alone.fabric.push_command(0, engine::SetListening{call, session, listening});
+      alone.worker_queues.push_command(0, engine::SetListening{call, session, listening});
       alone.worker.step({});
     }
   }

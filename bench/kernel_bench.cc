@@ -60,16 +60,16 @@ void run(benchmark::State& state, Driver driver, const Workload& workload) {
   const auto all_sockets = drivers::kernel::Sockets::open(settings, 1);
   if (!all_sockets.ok()) return state.SkipWithError(all_sockets.status().ToString().c_str());
   const drivers::kernel::Sockets& sockets = all_sockets->front();
-  engine::Fabric fabric(1);
+  engine::WorkerQueues worker_queues(1);
   drivers::Doorbell doorbell;
   drivers::Counters counters;
   auto transport = driver == Driver::kUring
                        ? drivers::uring::UringTransport::open(sockets, doorbell, counters)
                        : std::make_unique<drivers::SocketTransport>(sockets, doorbell, counters);
   if (!transport.ok()) return state.SkipWithError(transport.status().ToString().c_str());
-  drivers::kernel::KernelLoop loop({0, settings, fabric, doorbell, counters}, sockets,
+  drivers::kernel::KernelLoop loop({0, settings, worker_queues, doorbell, counters}, sockets,
                                    *std::move(transport));
-  set_up_calls(workload, plan, fabric, [&] { loop.work(); });
+  set_up_calls(workload, plan, worker_queues, [&] { loop.work(); });
 
   // From the worker's own socket, so that its options are the same.
   BareKernel bare(sockets.at(engine::Port::kMedia, drivers::kernel::Family::kV4).descriptor.get(),
@@ -97,7 +97,7 @@ void run(benchmark::State& state, Driver driver, const Workload& workload) {
     bare_sendmmsg.time([&] { return bare.send_with_sendmmsg(); });
   }
   state.counters["bare_uring"] = bare_uring.per_second();
-  if (!was_faultless(state, tocsin.copies(), fabric, {&counters, 1})) return;
+  if (!was_faultless(state, tocsin.copies(), worker_queues, {&counters, 1})) return;
   report(state, tocsin.per_second(), std::max(bare_uring.per_second(), bare_sendmmsg.per_second()));
 }
 

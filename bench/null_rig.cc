@@ -14,7 +14,7 @@ NullPort::NullPort(WorkerIndex workers)
                        .gateway_v4 = test::ip("192.0.2.254")},
                       settings.local, workers)
                .value()),
-      fabric(workers),
+      worker_queues(workers),
       news(workers) {}
 
 NullWorker::NullWorker(NullPort& shared, WorkerIndex index, const Workload& workload)
@@ -22,12 +22,12 @@ NullWorker::NullWorker(NullPort& shared, WorkerIndex index, const Workload& work
       gateway_{.mac = {2, 0, 0, 0, 0, 2}, .local = {server_.v4.gateway}},
       queue_(shared.port->queue(index)),
       loop_(PollLoop::create(
-                {index, shared.settings, shared.fabric, doorbell_, shared.counters[index]},
+                {index, shared.settings, shared.worker_queues, doorbell_, shared.counters[index]},
                 {*shared.port, shared.link_up, shared.news})
                 .value()) {
   announce(gateway_, *this);
   const Endpoint to{server_.local.v4.value_or(IpAddress{}), server_.local.media_port};
-  const WorkerIndex workers = shared.fabric.workers();
+  const WorkerIndex workers = shared.worker_queues.workers();
   Turns turns(workload.groups);
   for (std::uint32_t i = 0; i < workload.groups; ++i) {
     const std::uint32_t group = turns.next();
@@ -85,9 +85,9 @@ Bytes NullWorker::next_frame() {
   return Bytes(frames_).subspan(std::exchange(at_, at_ + frame_size_), frame_size_);
 }
 
-void open_gateway_route(engine::Fabric& fabric) {
-  test::submit(fabric, engine::PutSession{test::shared(
-                           test::voice_session(SessionId{~0ULL}, test::endpoint("10.0.0.1:1")))});
+void open_gateway_route(engine::WorkerQueues& worker_queues) {
+  test::submit(worker_queues, engine::PutSession{test::shared(test::voice_session(
+                                  SessionId{~0ULL}, test::endpoint("10.0.0.1:1")))});
 }
 
 }  // namespace tocsin::bench

@@ -17,7 +17,7 @@ struct NullPort {
 
   engine::Settings settings;
   std::unique_ptr<drivers::dpdk::Port> port;
-  engine::Fabric fabric;
+  engine::WorkerQueues worker_queues;
   drivers::dpdk::NeighbourNews news;
   std::atomic<bool> link_up = true;
   std::array<drivers::Counters, kMostWorkers> counters;
@@ -66,6 +66,6 @@ class NullWorker final : private drivers::dpdk::FrameSink {
 };
 
 // Gives each worker a route to the gateway, so that it is known before the first copy.
-void open_gateway_route(engine::Fabric& fabric);
+void open_gateway_route(engine::WorkerQueues& worker_queues);
 
 }  // namespace tocsin::bench

@@ -10,8 +10,8 @@
 
 #include "apps/lab/site.h"
 #include "bench/comparison.h"
-#include "control/core.h"
-#include "control/mb2c/mb2c.h"
+#include "control/adapters/mb2c/mb2c.h"
+#include "control/procedures/core.h"
 #include "drivers/clock.h"
 #include "tests/support/memory_store.h"
 #include "tests/support/virtual_scheduler.h"
@@ -32,7 +32,7 @@ class Country final : private control::PeerTransport {
     TRY_VALUE(supply, control::mb2c::open_bearer_supply({}, clock_, journal_));
     supply_ = std::move(supply);
     core_.emplace(control::CoreOptions{.local = {IpAddress::parse("192.0.2.1")}}, clock_, journal_,
-                  fabric_, *supply_, static_cast<PeerTransport&>(*this));
+                  worker_queues_, *supply_, static_cast<PeerTransport&>(*this));
     for (int number = 0; number < kClients; ++number) {
       v1::CreateUserRequest create;
       create.mutable_user()->set_user_id(member_id(number));
@@ -81,7 +81,7 @@ class Country final : private control::PeerTransport {
   test::VirtualScheduler clock_;
   test::MemoryStore store_{clock_};
   control::Journal journal_{store_, clock_};
-  engine::Fabric fabric_{1};
+  engine::WorkerQueues worker_queues_{1};
   std::unique_ptr<control::mb2c::BearerSupply> supply_;
   std::optional<control::Core> core_;
   std::mt19937 random_{1};

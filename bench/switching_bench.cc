@@ -12,10 +12,10 @@ constexpr CallId kCall{1};
 
 class Stadium {
  public:
-  Stadium() { set_up_calls(kStadium, kRoutedPlan, fabric_, step_); }
+  Stadium() { set_up_calls(kStadium, kRoutedPlan, worker_queues_, step_); }
 
-  void give(const engine::Command& command) { fabric_.push_command(0, command); }
-  void obey() { drain(fabric_, step_); }
+  void give(const engine::Command& command) { worker_queues_.push_command(0, command); }
+  void obey() { drain(worker_queues_, step_); }
 
   void add_bearer() {
     give(engine::AddSubchannel{
@@ -30,7 +30,7 @@ class Stadium {
     }
   }
   std::uint64_t unicast_copies_of_a_packet() {
-    const engine::Counters& counters = fabric_.counters(0);
+    const engine::Counters& counters = worker_queues_.counters(0);
     const std::uint64_t before = counters[engine::Counter::kUnicastCopies];
     const test::Datagram rtp = test::rtp_packet(1);
     const engine::Packet packet{kRoutedPlan.talker(0), engine::Port::kMedia, rtp};
@@ -39,9 +39,9 @@ class Stadium {
   }
 
  private:
-  engine::Fabric fabric_{1};
+  engine::WorkerQueues worker_queues_{1};
   test::Discard output_;
-  engine::Worker worker_{0, settings_for({test::ip("192.0.2.1")}), fabric_, output_};
+  engine::Worker worker_{0, settings_for({test::ip("192.0.2.1")}), worker_queues_, output_};
   std::function<void()> step_ = [this] { worker_.step({}); };
 };
 

@@ -30,7 +30,7 @@ double rate_with(benchmark::State& state, WorkerIndex workers) {
   constexpr auto kWarmUp = std::chrono::milliseconds(100);
   constexpr auto kLength = std::chrono::milliseconds(700);
   NullPort shared(workers);
-  open_gateway_route(shared.fabric);
+  open_gateway_route(shared.worker_queues);
   std::atomic<bool> talking = false;
   std::atomic<bool> pinned = true;
   std::latch ready(workers);
@@ -53,17 +53,17 @@ double rate_with(benchmark::State& state, WorkerIndex workers) {
     });
   }
   ready.wait();
-  set_up_calls(kVoice, kRoutedPlan, shared.fabric, [] { std::this_thread::yield(); });
+  set_up_calls(kVoice, kRoutedPlan, shared.worker_queues, [] { std::this_thread::yield(); });
   talking = true;
   std::this_thread::sleep_for(kWarmUp);
   const Time start = drivers::now();
-  const std::uint64_t before = copies_made(shared.fabric);
+  const std::uint64_t before = copies_made(shared.worker_queues);
   std::this_thread::sleep_for(kLength);
-  const auto copies = static_cast<double>(copies_made(shared.fabric) - before);
+  const auto copies = static_cast<double>(copies_made(shared.worker_queues) - before);
   const std::chrono::duration<double> length = drivers::now() - start;
   // Nothing slows one worker's feed while the other is off its CPU, so hand-overs can be dropped.
   state.counters["dropped"].value +=
-      static_cast<double>(shared.fabric.counter_totals().at("dropped_handover_queue_full"));
+      static_cast<double>(shared.worker_queues.counter_totals().at("dropped_handover_queue_full"));
   threads.clear();
   if (!pinned) state.SkipWithError("it needs a CPU for each worker");
   return copies / length.count();

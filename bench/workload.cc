@@ -24,25 +24,25 @@ engine::Settings settings_for(const engine::LocalAddresses& local) {
   return settings;
 }
 
-void drain(engine::Fabric& fabric, const std::function<void()>& step) {
-  for (WorkerIndex worker = 0; worker < fabric.workers(); ++worker) {
+void drain(engine::WorkerQueues& worker_queues, const std::function<void()>& step) {
+  for (WorkerIndex worker = 0; worker < worker_queues.workers(); ++worker) {
     for (bool asked = false, passed = false; !passed;) {
-      asked = asked || fabric.push_command(worker, engine::Barrier{});
+      asked = asked || worker_queues.push_command(worker, engine::Barrier{});
       step();
-      for (engine::Event event; fabric.pop_event(worker, event);) {
+      for (engine::Event event; worker_queues.pop_event(worker, event);) {
         passed |= std::holds_alternative<engine::BarrierPassed>(event);
       }
     }
   }
 }
 
-void set_up_calls(const Workload& workload, const AddressPlan& plan, engine::Fabric& fabric,
-                  const std::function<void()>& step) {
+void set_up_calls(const Workload& workload, const AddressPlan& plan,
+                  engine::WorkerQueues& worker_queues, const std::function<void()>& step) {
   WorkerIndex owner = 0;
   const auto give = [&](const engine::Command& command) {
-    for (WorkerIndex worker = 0; worker < fabric.workers(); ++worker) {
+    for (WorkerIndex worker = 0; worker < worker_queues.workers(); ++worker) {
       if (worker != owner && std::holds_alternative<engine::PutCall>(command)) continue;
-      while (!fabric.push_command(worker, command)) drain(fabric, step);
+      while (!worker_queues.push_command(worker, command)) drain(worker_queues, step);
     }
   };
   std::uint64_t sessions = 0;
@@ -60,7 +60,7 @@ void set_up_calls(const Workload& workload, const AddressPlan& plan, engine::Fab
 
   for (std::uint32_t group = 0; group < workload.groups; ++group) {
     const CallId call{group + 1};
-    owner = static_cast<WorkerIndex>(group % fabric.workers());
+    owner = static_cast<WorkerIndex>(group % worker_queues.workers());
     give(engine::PutCall{test::shared(test::voice_call(call))});
     for (std::uint32_t leg = 0; leg < workload.legs; ++leg) {
       const Endpoint to = plan.leg(group * workload.legs + leg);
@@ -76,13 +76,13 @@ void set_up_calls(const Workload& workload, const AddressPlan& plan, engine::Fab
     }
     add_member(call, plan.talker(group), true);
   }
-  drain(fabric, step);
+  drain(worker_queues, step);
 }
 
-std::uint64_t copies_made(engine::Fabric& fabric) {
+std::uint64_t copies_made(engine::WorkerQueues& worker_queues) {
   std::uint64_t copies = 0;
-  for (WorkerIndex worker = 0; worker < fabric.workers(); ++worker) {
-    const engine::Counters& counters = fabric.counters(worker);
+  for (WorkerIndex worker = 0; worker < worker_queues.workers(); ++worker) {
+    const engine::Counters& counters = worker_queues.counters(worker);
     copies +=
         counters[engine::Counter::kUnicastCopies] + counters[engine::Counter::kMulticastCopies];
   }

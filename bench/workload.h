@@ -3,7 +3,7 @@
 
 #include <functional>
 
-#include "engine/settings.h"
+#include "engine/api/settings.h"
 #include "tests/support/scenario.h"
 
 namespace tocsin::bench {
@@ -70,11 +70,11 @@ engine::Settings settings_for(const engine::LocalAddresses& local);
 
 // Group n is call n + 1, and its talker holds the floor. Workers take the calls in turn, and `step`
 // runs them all. Sessions are numbered from 1, each group's listeners before its talker.
-void set_up_calls(const Workload& workload, const AddressPlan& plan, engine::Fabric& fabric,
-                  const std::function<void()>& step);
+void set_up_calls(const Workload& workload, const AddressPlan& plan,
+                  engine::WorkerQueues& worker_queues, const std::function<void()>& step);
 // Runs the workers until they have obeyed every command, and discards their events.
-void drain(engine::Fabric& fabric, const std::function<void()>& step);
+void drain(engine::WorkerQueues& worker_queues, const std::function<void()>& step);
 
-std::uint64_t copies_made(engine::Fabric& fabric);
+std::uint64_t copies_made(engine::WorkerQueues& worker_queues);
 
 }  // namespace tocsin::bench

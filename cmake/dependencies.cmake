@@ -8,20 +8,32 @@ find_package(Protobuf REQUIRED)
 find_package(absl REQUIRED)
 find_package(spdlog REQUIRED)
 pkg_check_modules(sofia REQUIRED IMPORTED_TARGET sofia-sip-ua)
+pkg_check_modules(grpc REQUIRED IMPORTED_TARGET grpc++)
 
-# tocsin_protos(<target> <import root> <files relative to the root>...) makes a library of messages.
-function(tocsin_protos target root)
+tocsin_precompile(tocsin_protobuf_headers cmake/protobuf_headers.h protobuf::libprotobuf)
+
+# tocsin_protos(<target> <folder> <files>... [KNOWN_AS <path>]) makes a library of messages. A file's
+# name in descriptors and includes is its path in the folder, after KNOWN_AS if that is given.
+function(tocsin_protos target folder)
+  cmake_parse_arguments(ARG "" "KNOWN_AS" "" ${ARGN})
+  set(names ${ARG_UNPARSED_ARGUMENTS})
+  get_filename_component(root ${folder} ABSOLUTE)
+  list(TRANSFORM names PREPEND ${root}/ OUTPUT_VARIABLE protos)
+  if(ARG_KNOWN_AS)
+    list(TRANSFORM names PREPEND ${ARG_KNOWN_AS}/)
+    set(root ${ARG_KNOWN_AS}=${root})
+  endif()
   set(out ${CMAKE_BINARY_DIR}/generated)
   file(MAKE_DIRECTORY ${out})
-  list(TRANSFORM ARGN PREPEND ${root}/ OUTPUT_VARIABLE protos)
-  list(TRANSFORM ARGN REPLACE "(.*)\\.proto$" "${out}/\\1.pb.cc" OUTPUT_VARIABLE sources)
-  list(TRANSFORM ARGN REPLACE "(.*)\\.proto$" "${out}/\\1.pb.h" OUTPUT_VARIABLE headers)
+  list(TRANSFORM names REPLACE "(.*)\\.proto$" "${out}/\\1.pb.cc" OUTPUT_VARIABLE sources)
+  list(TRANSFORM names REPLACE "(.*)\\.proto$" "${out}/\\1.pb.h" OUTPUT_VARIABLE headers)
   add_custom_command(
     OUTPUT ${sources} ${headers}
-    COMMAND protobuf::protoc -I${root} -I${CMAKE_SOURCE_DIR}/control/api --cpp_out=${out} ${protos}
+    COMMAND protobuf::protoc -I${root} -I${CMAKE_SOURCE_DIR}/control/proto --cpp_out=${out} ${protos}
     DEPENDS ${protos})
   add_library(${target} STATIC ${sources})
   target_include_directories(${target} SYSTEM PUBLIC ${out})
   target_compile_options(${target} PRIVATE -w -O1)
   target_link_libraries(${target} PUBLIC protobuf::libprotobuf)
+  tocsin_reuse(tocsin_protobuf_headers ${target})
 endfunction()

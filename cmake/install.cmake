@@ -20,7 +20,7 @@ endforeach()
 add_custom_target(manuals ALL DEPENDS ${manuals})
 install(FILES ${manuals} DESTINATION ${CMAKE_INSTALL_MANDIR}/man1)
 
-install(DIRECTORY control/api/tocsin TYPE INCLUDE)
+install(DIRECTORY control/proto/tocsin TYPE INCLUDE)
 # Laid out as in the source tree, so that the manual's links hold.
 set(manual ${CMAKE_INSTALL_DATADIR}/doc/tocsin)
 install(FILES CONTRIBUTING.md README.md DESTINATION ${manual})

@@ -2,6 +2,7 @@
 
 option(TOCSIN_TESTS "Build the tests and benchmarks" ON)
 option(TOCSIN_WERROR "Treat warnings as errors" OFF)
+option(TOCSIN_BATCH "Compile sources in batches, with precompiled headers" ON)
 option(TOCSIN_FUZZ "Build the libFuzzer targets (needs clang)" OFF)
 set(TOCSIN_SANITIZE "" CACHE STRING "Sanitizers, such as address,undefined or thread")
 
@@ -16,9 +17,11 @@ set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${CMAKE_BINARY_DIR}/bin)
 
 find_program(CCACHE ccache)
 if(CCACHE)
-  # Relative paths let checkouts in different folders share one cache.
+  # Relative paths let checkouts in different folders share one cache. Without the sloppiness,
+  # ccache keeps nothing that was compiled with a precompiled header.
   set(CMAKE_CXX_COMPILER_LAUNCHER
-      env CCACHE_BASEDIR=${CMAKE_SOURCE_DIR} CCACHE_NOHASHDIR=1 ${CCACHE})
+      env CCACHE_BASEDIR=${CMAKE_SOURCE_DIR} CCACHE_NOHASHDIR=1
+      CCACHE_SLOPPINESS=pch_defines,time_macros ${CCACHE})
 endif()
 find_program(MOLD mold)
 if(MOLD)
@@ -46,9 +49,3 @@ endif()
 if(TOCSIN_FUZZ)
   add_compile_options(-fsanitize=fuzzer-no-link)
 endif()
-
-# Compiles a target's sources a batch at a time. Most of the time for a file that uses protobuf or
-# GoogleTest goes into their headers, which a batch pays for once, in the build and in clang-tidy.
-function(tocsin_batch size)
-  set_target_properties(${ARGN} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE ${size})
-endfunction()

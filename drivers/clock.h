@@ -6,7 +6,7 @@
 #include <algorithm>
 #include <span>
 
-#include "engine/ids.h"
+#include "engine/base/ids.h"
 
 namespace tocsin::drivers {
 

@@ -3,7 +3,7 @@
 
 #include <string_view>
 
-#include "engine/counter_set.h"
+#include "engine/base/counter_set.h"
 
 namespace tocsin::drivers {
 

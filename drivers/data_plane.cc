@@ -66,12 +66,13 @@ absl::Status check_options(const Options& options, const engine::Settings& setti
 
 absl::StatusOr<std::unique_ptr<DataPlane>> start_data_plane(const Options& options,
                                                             const engine::Settings& settings,
-                                                            engine::Fabric& fabric) {
-  if (absl::Status status = check_options(options, settings, fabric.workers()); !status.ok()) {
+                                                            engine::WorkerQueues& worker_queues) {
+  if (absl::Status status = check_options(options, settings, worker_queues.workers());
+      !status.ok()) {
     return status;
   }
-  if (options.driver == Driver::kDpdk) return dpdk::start_plane(options, settings, fabric);
-  return kernel::start_plane(options, settings, fabric);
+  if (options.driver == Driver::kDpdk) return dpdk::start_plane(options, settings, worker_queues);
+  return kernel::start_plane(options, settings, worker_queues);
 }
 
 }  // namespace tocsin::drivers

@@ -10,8 +10,8 @@
 
 #include "drivers/failover/media_address.h"
 #include "drivers/floor_latency.h"
-#include "engine/fabric.h"
-#include "engine/settings.h"
+#include "engine/api/settings.h"
+#include "engine/api/worker_queues.h"
 
 namespace tocsin::drivers {
 
@@ -60,9 +60,10 @@ class DataPlane {
 absl::Status check_options(const Options& options, const engine::Settings& settings,
                            WorkerIndex workers);
 
-// Runs fabric.workers() workers, and sets their doorbells. An error names the cause and the fix.
+// Runs worker_queues.workers() workers, and sets their doorbells. An error names the cause and the
+// fix.
 absl::StatusOr<std::unique_ptr<DataPlane>> start_data_plane(const Options& options,
                                                             const engine::Settings& settings,
-                                                            engine::Fabric& fabric);
+                                                            engine::WorkerQueues& worker_queues);
 
 }  // namespace tocsin::drivers

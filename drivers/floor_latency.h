@@ -4,8 +4,8 @@
 
 #include <algorithm>
 
-#include "engine/counter_set.h"
-#include "engine/ids.h"
+#include "engine/base/counter_set.h"
+#include "engine/base/ids.h"
 
 namespace tocsin::drivers {
 

@@ -3,10 +3,10 @@
 
 #include "drivers/counters.h"
 #include "drivers/doorbell.h"
-#include "engine/ids.h"
+#include "engine/base/ids.h"
 
 namespace tocsin::engine {
-class Fabric;
+class WorkerQueues;
 struct Settings;
 }  // namespace tocsin::engine
 
@@ -16,7 +16,7 @@ namespace tocsin::drivers {
 struct WorkerContext {
   WorkerIndex index;
   const engine::Settings& settings;
-  engine::Fabric& fabric;
+  engine::WorkerQueues& worker_queues;
   Doorbell& doorbell;
   Counters& counters;
 };

@@ -7,7 +7,7 @@
 #include <future>
 
 #include "drivers/clock.h"
-#include "engine/fabric.h"
+#include "engine/api/worker_queues.h"
 
 namespace tocsin::drivers {
 namespace {
@@ -35,7 +35,7 @@ absl::StatusOr<std::unique_ptr<Loop>> settle_in(const WorkerContext& context,
 }
 
 void run(Loop& loop, const WorkerContext& context, FloorLatency& latency) {
-  const engine::Counters& counters = context.fabric.counters(context.index);
+  const engine::Counters& counters = context.worker_queues.counters(context.index);
   while (!context.doorbell.dismissed()) {
     const std::uint64_t before = counters[engine::Counter::kFloorGrants];
     const Time began = now();
@@ -52,10 +52,10 @@ absl::Status WorkerThreads::start(std::span<const unsigned> cpus, const MakeLoop
   std::promise<bool> verdict;
   const std::shared_future<bool> all_ready = verdict.get_future();
   absl::Status status;
-  for (WorkerIndex index = 0; index < fabric_.workers() && status.ok(); ++index) {
+  for (WorkerIndex index = 0; index < worker_queues_.workers() && status.ok(); ++index) {
     Seat& seat = *seats_.emplace_back(std::make_unique<Seat>());
-    fabric_.set_worker_doorbell(index, [doorbell = seat.doorbell] { doorbell->ring(); });
-    const WorkerContext context{index, settings_, fabric_, *seat.doorbell, seat.counters};
+    worker_queues_.set_worker_doorbell(index, [doorbell = seat.doorbell] { doorbell->ring(); });
+    const WorkerContext context{index, settings_, worker_queues_, *seat.doorbell, seat.counters};
     std::promise<absl::Status> report;
     std::future<absl::Status> ready = report.get_future();
     seat.thread = std::thread(

@@ -19,8 +19,8 @@ class WorkerThreads {
   // Runs on the worker's own thread once it is pinned, so that its memory is on the right node.
   using MakeLoop = std::function<absl::StatusOr<std::unique_ptr<Loop>>(const WorkerContext&)>;
 
-  WorkerThreads(const engine::Settings& settings, engine::Fabric& fabric)
-      : settings_(settings), fabric_(fabric) {}
+  WorkerThreads(const engine::Settings& settings, engine::WorkerQueues& worker_queues)
+      : settings_(settings), worker_queues_(worker_queues) {}
   ~WorkerThreads() { stop(); }
 
   // Either every loop runs, or none has done any work and start may be called again.
@@ -33,7 +33,7 @@ class WorkerThreads {
   struct Seat {
     Counters counters;
     FloorLatency floor_latency;
-    // Shared with the fabric, which may ring it after the worker has gone.
+    // Shared with the worker queues, which may ring it after the worker has gone.
     std::shared_ptr<Doorbell> doorbell = std::make_shared<Doorbell>();
     std::thread thread;
   };
@@ -41,7 +41,7 @@ class WorkerThreads {
   void stop();
 
   const engine::Settings& settings_;
-  engine::Fabric& fabric_;
+  engine::WorkerQueues& worker_queues_;
   std::vector<std::unique_ptr<Seat>> seats_;
 };
 

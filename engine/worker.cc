@@ -1,6 +1,6 @@
 #include "engine/worker.h"
 
-#include "engine/ingress.h"
+#include "engine/ingress/ingress.h"
 #include "engine/wire/rtp.h"
 
 namespace tocsin::engine {
@@ -9,7 +9,7 @@ namespace {
 // So that a flood of commands delays no packet for long.
 constexpr int kMaxCommandsPerStep = 256;
 // With more waiting from one worker, its queue will soon drop packets blindly.
-constexpr std::size_t kBearableHandoverBytes = Fabric::kHandoverQueueBytes / 2;
+constexpr std::size_t kBearableHandoverBytes = WorkerQueues::kHandoverQueueBytes / 2;
 // How soon to try again when a queue to another thread is full.
 constexpr Duration kRetryInterval = std::chrono::milliseconds(1);
 
@@ -17,18 +17,18 @@ constexpr Duration kRetryInterval = std::chrono::milliseconds(1);
 
 class Worker::Parts {
  public:
-  Parts(WorkerIndex index, const Settings& settings, Fabric& fabric, Output& output)
+  Parts(WorkerIndex index, const Settings& settings, WorkerQueues& queues, Output& output)
       : index_(index),
         settings_(settings),
-        fabric_(fabric),
+        queues_(queues),
         tap_(output, settings_.local),
-        outbox_(index, fabric),
+        outbox_(index, queues),
         directory_(output, [this](const Session& session) { session_changed(session); }),
-        messenger_(settings_, tap_, outbox_, fabric.counters(index)),
-        connector_(settings_.timers, directory_, messenger_, outbox_),
-        unmapper_(settings_.timers.unmap_group, messenger_),
-        context_{{},      settings_,  tap_,       fabric.counters(index),
-                 outbox_, messenger_, connector_, unmapper_},
+        control_sender_(settings_, tap_, outbox_, queues.counters(index)),
+        connector_(settings_.timers, directory_, control_sender_, outbox_),
+        unmapper_(settings_.timers.unmap_group, control_sender_),
+        context_{{},      settings_,       tap_,       queues.counters(index),
+                 outbox_, control_sender_, connector_, unmapper_},
         calls_(context_),
         ingress_(index, context_, directory_, calls_) {}
 
@@ -48,7 +48,7 @@ class Worker::Parts {
   }
 
   Time next_deadline() const {
-    if (!outbox_.congested() && fabric_.has_input(index_)) return context_.now;
+    if (!outbox_.congested() && queues_.has_input(index_)) return context_.now;
     return std::min({calls_.next_deadline(), connector_.next_deadline(), unmapper_.next_deadline(),
                      outbox_.holds_back() ? context_.now + kRetryInterval : kNever});
   }
@@ -57,7 +57,7 @@ class Worker::Parts {
   void take_commands() {
     Command command;
     for (int taken = 0; taken < kMaxCommandsPerStep && !outbox_.congested() &&
-                        fabric_.pop_command(index_, command);
+                        queues_.pop_command(index_, command);
          ++taken) {
       std::visit([this](const auto& alternative) { obey(alternative); }, command);
     }
@@ -65,11 +65,11 @@ class Worker::Parts {
 
   // All that waited when the step began, since one of this step's packets may depend on the last.
   void take_handovers() {
-    std::array<std::uint8_t, Fabric::kMaxHandoverSize> buffer;
-    for (WorkerIndex from = 0; from < fabric_.workers(); ++from) {
+    std::array<std::uint8_t, WorkerQueues::kMaxHandoverSize> buffer;
+    for (WorkerIndex from = 0; from < queues_.workers(); ++from) {
       if (from == index_) continue;
-      for (std::size_t taken = 0; taken < Fabric::kHandoverQueueBytes;) {
-        const Bytes record = fabric_.pop_handover(from, index_, buffer);
+      for (std::size_t taken = 0; taken < WorkerQueues::kHandoverQueueBytes;) {
+        const Bytes record = queues_.pop_handover(from, index_, buffer);
         if (record.empty()) break;
         taken += record.size();
         context_.load = taken > kBearableHandoverBytes ? Load::kOverloaded : Load::kBearable;
@@ -104,7 +104,7 @@ class Worker::Parts {
   void obey(const PutParticipant& command) {
     Session* session = directory_.find(command.session);
     if (session == nullptr) return;
-    context_.shortcuts.close(*session);
+    context_.flow_cache.close(*session);
     if (session->enter(command)) connector_.settle(command.session, command.slot);
     calls_.with(command.call, [&](Call& call) { call.put_participant(*session, command); });
   }
@@ -112,7 +112,7 @@ class Worker::Parts {
   void obey(const RemoveParticipant& command) {
     Session* session = directory_.find(command.session);
     if (session == nullptr) return;
-    context_.shortcuts.close(*session);
+    context_.flow_cache.close(*session);
     const Membership* membership = session->leave(command.call);
     if (membership == nullptr || membership->worker != index_) return;
     calls_.with(command.call, [&](Call& call) { call.remove_participant(command.session); });
@@ -163,8 +163,8 @@ class Worker::Parts {
     calls_.with(command.call, [&](Call& call) { call.remove_trunk(command.peer); });
   }
 
-  void obey(const SetGuest& command) {
-    calls_.with(command.call, [&](Call& call) { call.set_guest(command); });
+  void obey(const SetRemoteUser& command) {
+    calls_.with(command.call, [&](Call& call) { call.set_remote_user(command); });
   }
 
   // RTP with no payload (RFC 6263).
@@ -176,16 +176,16 @@ class Worker::Parts {
   }
 
   void obey(const SendOnBearer& command) {
-    messenger_.on_bearer(messenger_.prepare(command.path), command.key, command.message);
+    control_sender_.on_bearer(control_sender_.prepare(command.path), command.key, command.message);
   }
 
   WorkerIndex index_;
   Settings settings_;
-  Fabric& fabric_;
+  WorkerQueues& queues_;
   Tap tap_;
   Outbox outbox_;
   Directory directory_;
-  Messenger messenger_;
+  ControlSender control_sender_;
   Connector connector_;
   Unmapper unmapper_;
   Context context_;
@@ -193,8 +193,8 @@ class Worker::Parts {
   Ingress ingress_;
 };
 
-Worker::Worker(WorkerIndex index, const Settings& settings, Fabric& fabric, Output& output)
-    : parts_(std::make_unique<Parts>(index, settings, fabric, output)) {}
+Worker::Worker(WorkerIndex index, const Settings& settings, WorkerQueues& queues, Output& output)
+    : parts_(std::make_unique<Parts>(index, settings, queues, output)) {}
 
 Worker::~Worker() = default;
 

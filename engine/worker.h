@@ -1,18 +1,18 @@
 // One worker of the data plane. It has no socket, thread or clock: a driver feeds it packets and
-// the time, and it answers through an Output and the Fabric.
+// the time, and it answers through an Output and the WorkerQueues.
 #pragma once
 
 #include <memory>
 
-#include "engine/fabric.h"
-#include "engine/settings.h"
+#include "engine/api/settings.h"
+#include "engine/api/worker_queues.h"
 
 namespace tocsin::engine {
 
 class Worker {
  public:
-  // The fabric and the output outlive the worker.
-  Worker(WorkerIndex index, const Settings& settings, Fabric& fabric, Output& output);
+  // The worker queues and the output outlive the worker.
+  Worker(WorkerIndex index, const Settings& settings, WorkerQueues& queues, Output& output);
   ~Worker();
 
   // Takes waiting commands and hand-overs, then the packets in order, then the timers that are

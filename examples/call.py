@@ -4,7 +4,7 @@
 It needs python3-grpcio, and the API's messages on its path:
 
     mkdir messages
-    protoc -Icontrol/api --python_out=messages control/api/tocsin/v1/*.proto
+    protoc -Icontrol/proto --python_out=messages control/proto/tocsin/v1/*.proto
     PYTHONPATH=messages examples/call.py unix:$HOME/.local/state/tocsin/api.sock
 """
 

@@ -6,7 +6,7 @@
 
 #include <map>
 
-#include "engine/io.h"
+#include "engine/api/io.h"
 #include "engine/wire/rtp.h"
 
 namespace tocsin::lab {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "apps/lab/udp.h"
-#include "control/sessions/formats.h"
+#include "control/procedures/sessions/formats.h"
 
 namespace tocsin::lab {
 

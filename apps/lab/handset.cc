@@ -1,7 +1,8 @@
 #include "apps/lab/handset.h"
 
-#include "control/location/reporting_message.h"
-#include "control/sessions/sdp.h"
+#include "control/base/outcome.h"
+#include "control/procedures/mbms/reporting_message.h"
+#include "control/procedures/sessions/sdp.h"
 #include "engine/wire/call_control.h"
 #include "engine/wire/rtp.h"
 #include "engine/wire/subchannel_control.h"
@@ -111,7 +112,10 @@ absl::Status Handset::on_event(const v1::Event& event) {
   } else {
     reporting_.erase(order.tmgi());
   }
-  TRY(on_situation(event));
+  if (event.has_regrouped()) called_group_ = event.regrouped().group_id();
+  if (event.has_regroup_torn_down()) called_group_ = options_.group;
+  TRY(on_location_event(event));
+  TRY(on_alert_event(event));
   return retune();
 }
 
@@ -220,6 +224,11 @@ void Handset::on_control(Bytes datagram) {
     has_floor_ = message->type == FloorType::kGranted;
     answers_.push_back(message->type);
   }
+}
+
+absl::Status Handset::tick(Clock::time_point now) {
+  tick_off_network(now);
+  return report_location(locator_.tick(now));
 }
 
 }  // namespace tocsin::lab

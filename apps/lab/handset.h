@@ -10,8 +10,8 @@
 #include "apps/lab/locator.h"
 #include "apps/lab/off_network.h"
 #include "apps/lab/udp.h"
-#include "control/api/client.h"
-#include "control/sessions/formats.h"
+#include "control/adapters/grpc/client/client.h"
+#include "control/procedures/sessions/formats.h"
 #include "engine/wire/floor_message.h"
 #include "tocsin/v1/events.pb.h"
 
@@ -104,10 +104,15 @@ class Handset {
   absl::Status tune(Tuned& tuned, const Endpoint& subchannel) const;
   absl::Status on_multicast(Tuned& tuned, Datagram datagram);
   void on_control(Bytes datagram);
-  // handset_situation.cc
-  absl::Status on_situation(const v1::Event& event);
   absl::Status tick(Clock::time_point now);
+
+  // handset_location.cc
+  absl::Status on_location_event(const v1::Event& event);
   absl::Status report_location(Locator::Report report) const;
+
+  // handset_alerts.cc
+  absl::Status on_alert_event(const v1::Event& event);
+  void tick_off_network(Clock::time_point now);
 
   const api::Client& api_;
   HandsetOptions options_;

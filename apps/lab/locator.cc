@@ -3,7 +3,8 @@
 #include <cmath>
 #include <numbers>
 
-#include "control/runtime/messages.h"
+#include "control/base/lists.h"
+#include "control/base/messages.h"
 
 namespace tocsin::lab {
 namespace {

@@ -4,7 +4,7 @@
 
 #include <optional>
 
-#include "engine/ids.h"
+#include "engine/base/ids.h"
 #include "tocsin/v1/location.pb.h"
 
 namespace tocsin::lab {

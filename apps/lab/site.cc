@@ -8,7 +8,7 @@
 
 #include "apps/lab/udp.h"
 #include "apps/text/text_file.h"
-#include "control/runtime/errors.h"
+#include "control/base/errors.h"
 #include "tocsin/v1/server.pb.h"
 
 namespace tocsin::lab {

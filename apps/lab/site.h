@@ -4,7 +4,7 @@
 #include <filesystem>
 
 #include "apps/lab/process.h"
-#include "control/api/client.h"
+#include "control/adapters/grpc/client/client.h"
 #include "engine/wire/address.h"
 
 namespace tocsin::lab {

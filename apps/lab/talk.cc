@@ -1,8 +1,8 @@
 // `tocsin-lab talk` and `replay`: a capture's RTP as a talker's.
+#include "apps/command_line/connection.h"
 #include "apps/lab/capture.h"
 #include "apps/lab/report.h"
 #include "apps/lab/trials.h"
-#include "apps/text/connection.h"
 #include "engine/wire/ip_udp.h"
 #include "engine/wire/rtp.h"
 #include "tocsin/v1/sessions.pb.h"

@@ -1,6 +1,6 @@
 #include "apps/lab/trials.h"
 
-#include "control/runtime/errors.h"
+#include "control/base/errors.h"
 #include "tocsin/v1/mbms.pb.h"
 
 namespace tocsin::lab {

@@ -1,8 +1,8 @@
 // The commands of tocsin-lab that play handsets.
 #pragma once
 
+#include "apps/command_line/command_line.h"
 #include "apps/lab/site.h"
-#include "apps/text/command_line.h"
 
 namespace tocsin::lab {
 

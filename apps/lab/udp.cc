@@ -1,6 +1,6 @@
 #include "apps/lab/udp.h"
 
-#include "control/runtime/errors.h"
+#include "control/base/errors.h"
 #include "drivers/kernel/socket_address.h"
 
 namespace tocsin::lab {

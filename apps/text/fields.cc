@@ -10,7 +10,8 @@
 #include <algorithm>
 #include <numeric>
 
-#include "control/runtime/errors.h"
+#include "apps/text/text_file.h"
+#include "control/base/errors.h"
 
 namespace tocsin::text {
 namespace {
@@ -63,7 +64,7 @@ absl::StatusOr<std::string> string_in(const Field& field, const std::string& tex
       return absl::HexStringToBytes(text);
     return invalid("it is not pairs of hexadecimal digits");
   }
-  if (google::protobuf::internal::IsStructurallyValidUTF8(text)) return text;
+  if (is_utf8(text)) return text;
   return invalid("{} is not UTF-8", excerpt(text));
 }
 

@@ -4,7 +4,7 @@
 #include <absl/strings/escaping.h>
 
 #include "apps/text/text_file.h"
-#include "control/runtime/errors.h"
+#include "control/base/errors.h"
 
 namespace tocsin::text {
 

@@ -6,7 +6,7 @@
 
 #include <algorithm>
 
-#include "control/runtime/identity.h"
+#include "control/base/identity.h"
 
 namespace tocsin::text {
 namespace {

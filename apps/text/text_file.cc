@@ -2,7 +2,7 @@
 
 #include <absl/strings/str_replace.h>
 #include <absl/strings/str_split.h>
-#include <google/protobuf/stubs/common.h>
+#include <boost/locale/utf.hpp>
 #include <iconv.h>
 
 #include <algorithm>
@@ -11,7 +11,7 @@
 #include <cstring>
 #include <memory>
 
-#include "control/runtime/errors.h"
+#include "control/base/errors.h"
 
 namespace tocsin::text {
 namespace {
@@ -25,11 +25,6 @@ const char* wide_encoding_of(std::string_view bytes) {
   if (bytes.starts_with("\xff\xfe") || (bytes.size() >= 2 && bytes[1] == '\0')) return "UTF-16LE";
   if (bytes.starts_with("\xfe\xff") || bytes.starts_with('\0')) return "UTF-16BE";
   return nullptr;
-}
-
-bool is_utf8(std::string_view bytes) {
-  return google::protobuf::internal::IsStructurallyValidUTF8(bytes.data(),
-                                                             static_cast<int>(bytes.size()));
 }
 
 // Western text has its accented letters apart, and they never spell a character of UTF-8. What
@@ -74,6 +69,15 @@ absl::StatusOr<std::string> convert(std::string& bytes, const std::string& encod
 }
 
 }  // namespace
+
+bool is_utf8(std::string_view bytes) {
+  namespace utf = boost::locale::utf;
+  for (auto next = bytes.begin(); next != bytes.end();) {
+    const utf::code_point character = utf::utf_traits<char>::decode(next, bytes.end());
+    if (character == utf::illegal || character == utf::incomplete) return false;
+  }
+  return true;
+}
 
 absl::StatusOr<std::string> read_bytes(const std::string& path) {
   const std::unique_ptr<FILE, int (*)(FILE*)> file(

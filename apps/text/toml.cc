@@ -6,7 +6,7 @@
 #include <sstream>
 
 #include "apps/text/text_file.h"
-#include "control/runtime/errors.h"
+#include "control/base/errors.h"
 
 namespace tocsin::text {
 namespace {

@@ -1,6 +1,6 @@
 // Emergency alerts and emergency areas.
 #include "apps/tocsin/command.h"
-#include "control/runtime/identity.h"
+#include "control/base/identity.h"
 #include "tocsin/v1/alerts.pb.h"
 
 namespace tocsin::cli {

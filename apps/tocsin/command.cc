@@ -5,7 +5,7 @@
 #include <iostream>
 #include <set>
 
-#include "apps/text/connection.h"
+#include "apps/command_line/connection.h"
 #include "apps/text/key_file.h"
 #include "apps/text/text_file.h"
 #include "tocsin/v1/calls.pb.h"
@@ -173,6 +173,8 @@ text::Command compile(const Command& command) {
 }
 
 Argument user_argument(const std::string& field) { return {"user", field, "The user's URI"}; }
+
+Argument group_argument(const std::string& field) { return {"group", field, "The group's URI"}; }
 
 Argument client_argument() { return {"--client", "client_id", "Which of the user's clients"}; }
 

@@ -3,10 +3,10 @@
 
 #include <optional>
 
-#include "apps/text/command_line.h"
+#include "apps/command_line/command_line.h"
 #include "apps/tocsin/output.h"
-#include "control/api/client.h"
-#include "control/runtime/errors.h"
+#include "control/adapters/grpc/client/client.h"
+#include "control/base/errors.h"
 
 namespace tocsin::cli {
 
@@ -76,15 +76,20 @@ text::Command compile(const Command& command);
 
 // Arguments that many commands share.
 Argument user_argument(const std::string& field = "user_id");
+Argument group_argument(const std::string& field = "group_id");
 Argument client_argument();
 Argument as_argument();
 std::vector<Argument> location_arguments();
 Argument service_argument();
 Argument set_argument(const std::string& field, const std::string& example);
 
-Commands people_commands();
+Commands user_commands();
+Commands group_commands();
+Commands subscription_commands();
+Commands affiliation_commands();
 Commands provisioning_commands();
-Commands media_commands();
+Commands session_commands();
+Commands call_commands();
 Commands mbms_commands();
 Commands location_commands();
 Commands alert_commands();

@@ -1,4 +1,4 @@
-#include "apps/text/connection.h"
+#include "apps/command_line/connection.h"
 #include "apps/tocsin/command.h"
 
 int main(int argc, char** argv) {
@@ -9,7 +9,8 @@ int main(int argc, char** argv) {
   program.parameters.push_back({"--json", "Print the response as JSON", Arity::kFlag});
   std::vector<tocsin::text::Command> commands;
   for (const Commands& area :
-       {server_commands(), people_commands(), media_commands(), mbms_commands(),
+       {server_commands(), user_commands(), group_commands(), subscription_commands(),
+        affiliation_commands(), session_commands(), call_commands(), mbms_commands(),
         location_commands(), alert_commands(), alias_commands(), diagnosis_commands(),
         Commands{top_command(), doctor_command()}, provisioning_commands()}) {
     for (const Command& command : area) commands.push_back(compile(command));

@@ -3,7 +3,7 @@
 #include <charconv>
 
 #include "apps/tocsind/certificates.h"
-#include "control/api/unix_socket.h"
+#include "control/adapters/grpc/client/unix_socket.h"
 
 namespace tocsin::daemon {
 namespace {

@@ -3,7 +3,7 @@
 
 #include "apps/text/toml.h"
 #include "configuration.pb.h"
-#include "control/api/grpc_server.h"
+#include "control/adapters/grpc/grpc_server.h"
 
 namespace tocsin::daemon {
 

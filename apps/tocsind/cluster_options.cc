@@ -4,7 +4,7 @@
 
 #include "apps/text/key_file.h"
 #include "apps/tocsind/certificates.h"
-#include "control/api/unix_socket.h"
+#include "control/adapters/grpc/client/unix_socket.h"
 
 namespace tocsin::daemon {
 namespace {

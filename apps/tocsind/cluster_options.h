@@ -3,8 +3,8 @@
 
 #include "apps/text/toml.h"
 #include "configuration.pb.h"
-#include "control/etcd/client.h"
-#include "control/peers/options.h"
+#include "control/adapters/etcd/client.h"
+#include "control/procedures/peers/options.h"
 
 namespace tocsin::daemon {
 

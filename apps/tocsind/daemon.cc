@@ -1,6 +1,5 @@
 #include "apps/tocsind/daemon.h"
 
-#include <spdlog/spdlog.h>
 #include <sys/stat.h>
 #include <systemd/sd-daemon.h>
 
@@ -9,9 +8,10 @@
 #include "apps/tocsind/heap.h"
 #include "apps/tocsind/membership.h"
 #include "apps/tocsind/server.h"
+#include "control/adapters/sqlite/sqlite_backup.h"
+#include "control/adapters/sqlite/sqlite_store.h"
+#include "control/base/log.h"
 #include "control/runtime/event_loop.h"
-#include "control/store/sqlite_backup.h"
-#include "control/store/sqlite_store.h"
 
 namespace tocsin::daemon {
 namespace {
@@ -52,7 +52,7 @@ absl::Status restore_into_etcd(const Options& options, const std::string& backup
 class Daemon {
  public:
   Daemon(const Invocation& invocation, Options options)
-      : invocation_(invocation), options_(std::move(options)), fabric_(options_.workers) {}
+      : invocation_(invocation), options_(std::move(options)), worker_queues_(options_.workers) {}
 
   absl::Status run() {
     allow_hugepages(true);
@@ -153,7 +153,8 @@ class Daemon {
   absl::Status assemble(std::unique_ptr<control::Store> store) {
     started_ = std::chrono::system_clock::now();
     server_ = std::make_unique<Server>(std::move(store), loop_, options_);
-    return server_->assemble(options_, loop_, fabric_, std::bind_front(&Daemon::describe, this));
+    return server_->assemble(options_, loop_, worker_queues_,
+                             std::bind_front(&Daemon::describe, this));
   }
 
   absl::Status start_plane() {
@@ -165,7 +166,7 @@ class Daemon {
         if (serving_) server_->core->runtime.events.publish().mutable_port_changed()->set_up(up);
       });
     };
-    TRY_VALUE(plane, drivers::start_data_plane(options_.driver, options_.engine, fabric_));
+    TRY_VALUE(plane, drivers::start_data_plane(options_.driver, options_.engine, worker_queues_));
     plane_ = std::move(plane);
     return absl::OkStatus();
   }
@@ -283,7 +284,7 @@ class Daemon {
     control::set_time(*status.mutable_start_time(), started_);
     status.set_driver(std::string(name_of(plane_->driver())));
     status.set_port_up(port_up_);
-    engine::CounterValues counters = fabric_.counter_totals();
+    engine::CounterValues counters = worker_queues_.counter_totals();
     plane_->add_counters(counters);
     status.mutable_counters()->insert(counters.begin(), counters.end());
     describe_latencies(plane_->floor_latencies(), *status.mutable_floor_latency());
@@ -293,7 +294,7 @@ class Daemon {
   Options options_;
   std::chrono::system_clock::time_point started_;
   control::EventLoop loop_;
-  engine::Fabric fabric_;
+  engine::WorkerQueues worker_queues_;
   std::unique_ptr<Membership> membership_;
   std::unique_ptr<Server> server_;
   std::unique_ptr<drivers::DataPlane> plane_;

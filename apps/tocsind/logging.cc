@@ -4,7 +4,8 @@
 #include <nlohmann/json.hpp>
 #include <spdlog/pattern_formatter.h>
 #include <spdlog/sinks/stdout_sinks.h>
-#include <spdlog/spdlog.h>
+
+#include "control/base/log.h"
 
 namespace tocsin::daemon {
 namespace {

@@ -4,7 +4,7 @@
 #include <filesystem>
 #include <iostream>
 
-#include "apps/text/command_line.h"
+#include "apps/command_line/command_line.h"
 #include "apps/tocsind/daemon.h"
 
 namespace {

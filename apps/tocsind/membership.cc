@@ -1,7 +1,6 @@
 #include "apps/tocsind/membership.h"
 
-#include <spdlog/spdlog.h>
-
+#include "control/base/log.h"
 #include "drivers/clock.h"
 #include "drivers/failover/kernel_address.h"
 
@@ -67,8 +66,8 @@ void Membership::join(api::Gate& gate, api::Dispatcher& dispatcher,
       client_, registry_, shared_, self_, loop_,
       etcd::EtcdDirectory::Listener{
           std::bind_front(&Membership::meet, this, std::ref(core)),
-          [&homes = core.runtime.homes](const std::string& uri, const std::string* server) {
-            server == nullptr ? homes.forget(uri) : homes.place(uri, *server);
+          [&ownership = core.runtime.ownership](const std::string& uri, const std::string* server) {
+            server == nullptr ? ownership.forget(uri) : ownership.place(uri, *server);
           }});
   router_.emplace(gate, dispatcher, *directory_, transport);
   core.peers.links.deposed.connect(std::bind_front(&Membership::end, this));

@@ -5,9 +5,9 @@
 #include <future>
 
 #include "apps/tocsind/options.h"
+#include "control/adapters/etcd/candidate.h"
+#include "control/adapters/etcd/etcd_directory.h"
 #include "control/cluster/router.h"
-#include "control/etcd/candidate.h"
-#include "control/etcd/etcd_directory.h"
 #include "drivers/failover/address_guard.h"
 
 namespace tocsin::daemon {

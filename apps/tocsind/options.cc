@@ -5,8 +5,8 @@
 #include "apps/text/text_file.h"
 #include "apps/tocsind/peering.h"
 #include "apps/tocsind/table.h"
-#include "control/api/unix_socket.h"
-#include "control/mbms/qci.h"
+#include "control/adapters/grpc/client/unix_socket.h"
+#include "control/base/qci.h"
 
 namespace tocsin::daemon {
 namespace {
@@ -73,17 +73,18 @@ void read_timers(Table table, engine::Timers& timers) {
 }
 
 void read_mbms(Table table, Options& options) {
-  control::CrowdOptions& crowds = options.core.crowds;
+  control::DynamicBearerOptions& dynamic_bearers = options.core.dynamic_bearers;
   table.interval("overlap_ms", options.engine.timers.overlap, 0);
-  table.number("dynamic_threshold", crowds.threshold, 0, control::kMaxMembers);
-  crowds.release_threshold = (crowds.threshold + 1) / 2;
-  table.number("dynamic_release_threshold", crowds.release_threshold, 1,
-               std::max(crowds.threshold, 1U));
-  table.number("dynamic_hold_seconds", crowds.hold, 0, 86400);
-  table.number("dynamic_max_bearers", crowds.max_bearers, 1, control::Bearers::kMaxBearers);
-  table.number("dynamic_qci", crowds.qci, 1, 255);
-  table.check("dynamic_qci", control::check_qci(crowds.qci));
-  table.number("dynamic_bits_per_second", crowds.bits_per_second, 1000, 1'000'000'000);
+  table.number("dynamic_threshold", dynamic_bearers.threshold, 0, control::kMaxMembers);
+  dynamic_bearers.release_threshold = (dynamic_bearers.threshold + 1) / 2;
+  table.number("dynamic_release_threshold", dynamic_bearers.release_threshold, 1,
+               std::max(dynamic_bearers.threshold, 1U));
+  table.number("dynamic_hold_seconds", dynamic_bearers.hold, 0, 86400);
+  table.number("dynamic_max_bearers", dynamic_bearers.max_bearers, 1,
+               control::Bearers::kMaxBearers);
+  table.number("dynamic_qci", dynamic_bearers.qci, 1, 255);
+  table.check("dynamic_qci", control::check_qci(dynamic_bearers.qci));
+  table.number("dynamic_bits_per_second", dynamic_bearers.bits_per_second, 1000, 1'000'000'000);
 }
 
 void read_mb2c(const configuration::Mb2c& given, Table table, control::mb2c::Options& options) {

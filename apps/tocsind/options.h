@@ -8,9 +8,9 @@
 #include "apps/tocsind/cluster_options.h"
 #include "apps/tocsind/logging.h"
 #include "configuration.pb.h"
-#include "control/core.h"
-#include "control/mb2c/mb2c.h"
-#include "control/monitor/monitor.h"
+#include "control/adapters/mb2c/mb2c.h"
+#include "control/adapters/monitor/monitor.h"
+#include "control/procedures/core.h"
 #include "drivers/data_plane.h"
 
 namespace tocsin::daemon {

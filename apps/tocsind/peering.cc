@@ -1,8 +1,9 @@
 #include "apps/tocsind/peering.h"
 
 #include "apps/text/key_file.h"
-#include "control/api/unix_socket.h"
-#include "control/runtime/identity.h"
+#include "control/adapters/grpc/client/unix_socket.h"
+#include "control/base/identity.h"
+#include "control/base/stable_hash.h"
 
 namespace tocsin::daemon {
 namespace {

@@ -3,8 +3,8 @@
 
 #include "apps/tocsind/table.h"
 #include "configuration.pb.h"
-#include "control/peers/options.h"
-#include "engine/settings.h"
+#include "control/procedures/peers/options.h"
+#include "engine/api/settings.h"
 
 namespace tocsin::daemon {
 

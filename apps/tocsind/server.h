@@ -2,7 +2,7 @@
 #pragma once
 
 #include "apps/tocsind/options.h"
-#include "control/api/peer_clients.h"
+#include "control/adapters/grpc/peer_clients.h"
 
 namespace tocsin::daemon {
 
@@ -24,14 +24,16 @@ struct Server {
   // A commit may still be reading the journal's batch.
   ~Server() { store.reset(); }
 
-  absl::Status assemble(const Options& options, control::Scheduler& loop, engine::Fabric& fabric,
+  absl::Status assemble(const Options& options, control::Scheduler& loop,
+                        engine::WorkerQueues& worker_queues,
                         const std::function<void(v1::ServerStatus&)>& describe) {
     TRY_VALUE(opened, control::mb2c::open_bearer_supply(options.mb2c, loop, journal));
     supply = std::move(opened);
     const std::string& path = options.access.audit_log;
     TRY_VALUE(audit, auth::AuditLog::open_file(path.empty() ? (options.state / "audit.log").string()
                                                             : path));
-    core = std::make_unique<control::Core>(options.core, loop, journal, fabric, *supply, peers);
+    core =
+        std::make_unique<control::Core>(options.core, loop, journal, worker_queues, *supply, peers);
     dispatcher = std::make_unique<api::Dispatcher>(*core, describe);
     gate = std::make_unique<api::Gate>(*dispatcher, options.access.authenticator, audit);
     return absl::OkStatus();

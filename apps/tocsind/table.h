@@ -2,8 +2,8 @@
 #pragma once
 
 #include "apps/text/toml.h"
-#include "control/runtime/errors.h"
-#include "engine/ids.h"
+#include "control/base/errors.h"
+#include "engine/base/ids.h"
 #include "engine/wire/address.h"
 
 namespace tocsin::daemon {

@@ -1,6 +1,6 @@
 #include "control/api/dispatcher.h"
 
-#include "control/core.h"
+#include "control/procedures/core.h"
 
 namespace tocsin::api {
 namespace {
@@ -160,7 +160,7 @@ void Dispatcher::add_mbms() {
   add(Kind::kWrite, mbms.keys, &MulticastKeys::set);
   add(mbms.announcer, &Announcer::list);
   add(Kind::kTransient, mbms.announcer, &Announcer::acknowledge);
-  add(Kind::kUrgent, mbms.audience, &Audience::report);
+  add(Kind::kUrgent, mbms.listening_table, &ListeningTable::report);
   add(Kind::kUrgent, mbms.suspension, &Suspension::report);
 }
 
@@ -245,14 +245,14 @@ void Dispatcher::carry_out(const Route& route, const Message& request, const Rep
 void Dispatcher::reply_when_done(const Message& request, const Result& result, const Reply& reply) {
   core_.runtime.journal.when_stored([this, &request, result, reply](const absl::Status& stored) {
     const auto finish = [this, &request, result, reply, stored] {
-      core_.peers.guests.confirm(request, **result);
+      core_.peers.remote_affiliations.confirm(request, **result);
       if (stored.ok()) return reply(result);
       reply(
           unavailable("the change has taken effect, but will not survive a restart until the store "
                       "takes writes again: {}",
                       message_of(stored)));
     };
-    core_.peers.links.when_told([this, finish] { core_.runtime.engine.when_obeyed(finish); });
+    core_.peers.links.when_published([this, finish] { core_.runtime.engine.when_obeyed(finish); });
   });
 }
 

@@ -7,7 +7,7 @@
 
 #include <functional>
 
-#include "control/api/methods.h"
+#include "control/base/methods.h"
 
 namespace tocsin::v1 {
 class ServerStatus;

@@ -10,27 +10,31 @@ Gate::Gate(Dispatcher& dispatcher, auth::Authenticator authenticator, auth::Audi
       policy_(dispatcher.core()),
       audit_(dispatcher.core().runtime.scheduler, std::move(audit)) {}
 
-void Gate::call(const Visitor& visitor, const Message& request, const Dispatcher::Reply& reply) {
-  router_ == nullptr ? enter(visitor, request, reply) : router_->arrive(visitor, request, reply);
+void Gate::call(const Requester& requester, const Message& request,
+                const Dispatcher::Reply& reply) {
+  router_ == nullptr ? enter(requester, request, reply)
+                     : router_->arrive(requester, request, reply);
 }
 
-void Gate::enter(const Visitor& visitor, const Message& request, const Dispatcher::Reply& reply) {
-  if (visitor.caller.ok() && request.GetDescriptor() == v1::LogOnRequest::descriptor()) {
-    return log_on(visitor, static_cast<const v1::LogOnRequest&>(request), reply);
+void Gate::enter(const Requester& requester, const Message& request,
+                 const Dispatcher::Reply& reply) {
+  if (requester.caller.ok() && request.GetDescriptor() == v1::LogOnRequest::descriptor()) {
+    return log_on(requester, static_cast<const v1::LogOnRequest&>(request), reply);
   }
-  if (const absl::Status admitted = admit(visitor, request); !admitted.ok()) return reply(admitted);
+  if (const absl::Status admitted = admit(requester, request); !admitted.ok())
+    return reply(admitted);
   if (policy_.is_routine(request) || dispatcher_.reads(request)) return pass(request, reply);
-  pass(request, [this, visitor, &request, reply](const Dispatcher::Result& result) {
-    audit_.record(&*visitor.caller, visitor.address, request, result.status());
+  pass(request, [this, requester, &request, reply](const Dispatcher::Result& result) {
+    audit_.record(&*requester.caller, requester.address, request, result.status());
     reply(result);
   });
 }
 
-absl::Status Gate::admit(const Visitor& visitor, const Message& request) {
+absl::Status Gate::admit(const Requester& requester, const Message& request) {
   absl::Status admitted =
-      visitor.caller.ok() ? policy_.check(*visitor.caller, request) : visitor.caller.status();
+      requester.caller.ok() ? policy_.check(*requester.caller, request) : requester.caller.status();
   if (!admitted.ok())
-    audit_.record(visitor.caller.ok() ? &*visitor.caller : nullptr, visitor.address, request,
+    audit_.record(requester.caller.ok() ? &*requester.caller : nullptr, requester.address, request,
                   admitted);
   return admitted;
 }
@@ -40,7 +44,7 @@ void Gate::pass(const Message& request, const Dispatcher::Reply& reply) {
 }
 
 // Service authorization (TS 23.280 10.6), from the token in the request or the caller's own.
-void Gate::log_on(const Visitor& visitor, const v1::LogOnRequest& given,
+void Gate::log_on(const Requester& requester, const v1::LogOnRequest& given,
                   const Dispatcher::Reply& reply) {
   const auto request = std::make_shared<v1::LogOnRequest>(given);
   absl::Status status;
@@ -50,10 +54,10 @@ void Gate::log_on(const Visitor& visitor, const v1::LogOnRequest& given,
                                     core().runtime.scheduler.wall_clock());
     status = holder.ok() ? take_token(*holder, *request) : holder.status();
   }
-  if (visitor.caller->role == auth::Role::kUser)
-    status.Update(take_token(*visitor.caller, *request));
-  if (!status.ok()) audit_.record(&*visitor.caller, visitor.address, given, status);
-  if (status.ok()) status = admit(visitor, *request);
+  if (requester.caller->role == auth::Role::kUser)
+    status.Update(take_token(*requester.caller, *request));
+  if (!status.ok()) audit_.record(&*requester.caller, requester.address, given, status);
+  if (status.ok()) status = admit(requester, *request);
   if (!status.ok()) return reply(status);
   pass(*request, [request, reply](const Dispatcher::Result& result) { reply(result); });
 }

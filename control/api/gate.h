@@ -1,15 +1,15 @@
 // The one way in to the API: it lets through what the policy allows, and keeps the audit log.
 #pragma once
 
+#include "control/api/auth/audit_log.h"
+#include "control/api/auth/authenticator.h"
+#include "control/api/auth/policy.h"
 #include "control/api/dispatcher.h"
-#include "control/auth/audit_log.h"
-#include "control/auth/authenticator.h"
-#include "control/auth/policy.h"
 
 namespace tocsin::api {
 
 // Who is at the other end of a request, or why that is not known.
-struct Visitor {
+struct Requester {
   absl::StatusOr<auth::Caller> caller;
   std::string address;
 };
@@ -25,11 +25,11 @@ class Router {
   virtual ~Router() = default;
 
   // Before the gate, and after it.
-  virtual void arrive(const Visitor& visitor, const Message& request,
+  virtual void arrive(const Requester& requester, const Message& request,
                       const Dispatcher::Reply& reply) = 0;
   virtual void dispatch(const Message& request, const Dispatcher::Reply& reply) = 0;
   // The reader is served for as long as the result is kept. Null if this server's own log will do.
-  virtual std::shared_ptr<void> watch(const Visitor& visitor, const v1::WatchRequest& request,
+  virtual std::shared_ptr<void> watch(const Requester& requester, const v1::WatchRequest& request,
                                       Reader reader) = 0;
 };
 
@@ -42,11 +42,11 @@ class Gate {
   Router* router() const { return router_; }
 
   // As Dispatcher::call.
-  void call(const Visitor& visitor, const Message& request, const Dispatcher::Reply& reply);
+  void call(const Requester& requester, const Message& request, const Dispatcher::Reply& reply);
   // The same, on the server that knows the caller's rights.
-  void enter(const Visitor& visitor, const Message& request, const Dispatcher::Reply& reply);
+  void enter(const Requester& requester, const Message& request, const Dispatcher::Reply& reply);
   // Only decides, and records a refusal. For Watch.
-  absl::Status admit(const Visitor& visitor, const Message& request);
+  absl::Status admit(const Requester& requester, const Message& request);
 
   // Any thread may use these two.
   const auth::Authenticator& authenticator() const { return authenticator_; }
@@ -54,7 +54,7 @@ class Gate {
 
  private:
   void pass(const Message& request, const Dispatcher::Reply& reply);
-  void log_on(const Visitor& visitor, const v1::LogOnRequest& given,
+  void log_on(const Requester& requester, const v1::LogOnRequest& given,
               const Dispatcher::Reply& reply);
   absl::Status take_token(const auth::Caller& holder, v1::LogOnRequest& request) const;
 

@@ -1,7 +1,7 @@
 // Whose events a WatchRequest asks for.
 #pragma once
 
-#include "control/profiles/users.h"
+#include "control/procedures/profiles/users.h"
 
 namespace tocsin::api {
 

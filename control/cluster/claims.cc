@@ -4,34 +4,35 @@ namespace tocsin::control {
 
 Claims::Claims(Core& core, Directory& directory)
     : core_(core), directory_(directory), reconcile_(core.runtime.scheduler) {
-  Homes& homes = core.runtime.homes;
+  Ownership& ownership = core.runtime.ownership;
   core.groups.members_changed.connect([this](const Group& group, const std::vector<UserId>& changed,
                                              const std::vector<UserId>& /*removed*/) {
-    for (const UserId& user : group.is_mirror() ? std::vector<UserId>() : changed) note_guest(user);
+    for (const UserId& user : group.is_mirror() ? std::vector<UserId>() : changed)
+      note_remote_member(user);
   });
-  homes.placed_elsewhere.connect([this](const std::string& uri) {
-    if (!core_.groups.of_member(UserId(uri)).empty()) note_guest(UserId(uri));
+  ownership.placed_elsewhere.connect([this](const std::string& uri) {
+    if (!core_.groups.of_member(UserId(uri)).empty()) note_remote_member(UserId(uri));
   });
-  homes.forgotten.connect([this](const std::string& uri) {
-    if (guests_.erase(uri) != 0) core_.runtime.journal.erase("guest/" + uri);
+  ownership.forgotten.connect([this](const std::string& uri) {
+    if (remote_members_.erase(uri) != 0) core_.runtime.journal.erase("guest/" + uri);
   });
   // A release whose outcome was unknown has landed after the name was taken again.
-  homes.unplaced.connect([this](const std::string& uri) {
+  ownership.unplaced.connect([this](const std::string& uri) {
     if (exists(uri)) reconcile_soon();
   });
 }
 
 absl::Status Claims::start() {
-  TRY(core_.runtime.journal.load<v1::Member>("guest/", [this](const v1::Member& guest) {
-    guests_.insert(guest.user_id());
+  TRY(core_.runtime.journal.load<v1::Member>("guest/", [this](const v1::Member& remote_member) {
+    remote_members_.insert(remote_member.user_id());
     return absl::OkStatus();
   }));
-  for (const std::string& uri : std::set(guests_)) {
-    if (!core_.runtime.homes.is_placed(uri)) core_.runtime.homes.forgotten(uri);
+  for (const std::string& uri : std::set(remote_members_)) {
+    if (!core_.runtime.ownership.is_placed(uri)) core_.runtime.ownership.forgotten(uri);
   }
   for (const auto& [id, group] : core_.groups.all()) {
     for (const auto& [user, terms] : group.members) {
-      if (!group.is_mirror()) note_guest(user);
+      if (!group.is_mirror()) note_remote_member(user);
     }
   }
   reconcile();
@@ -48,7 +49,7 @@ bool Claims::exists(const std::string& uri) const {
 void Claims::claim(std::vector<std::string> uris, const Directory::Done& done) {
   in_use_.insert(uris.begin(), uris.end());
   std::erase_if(uris, [this](const std::string& uri) {
-    return exists(uri) || core_.runtime.homes.is_foreign(uri);
+    return exists(uri) || core_.runtime.ownership.is_foreign(uri);
   });
   uris.empty() || !core_.runtime.journal.health().ok() ? done(absl::OkStatus())
                                                        : directory_.claim(std::move(uris), done);
@@ -63,11 +64,11 @@ void Claims::tidy(std::vector<std::string> uris) {
   std::erase_if(uris, [this](const std::string& uri) { return exists(uri); });
   if (uris.empty()) return;
   core_.runtime.journal.after_durable([this, uris = std::move(uris)]() mutable {
-    Homes& homes = core_.runtime.homes;
+    Ownership& ownership = core_.runtime.ownership;
     std::erase_if(uris, [&](const std::string& uri) {
-      return exists(uri) || in_use_.contains(uri) || homes.is_foreign(uri);
+      return exists(uri) || in_use_.contains(uri) || ownership.is_foreign(uri);
     });
-    for (const std::string& uri : uris) homes.forget(uri);
+    for (const std::string& uri : uris) ownership.forget(uri);
     if (uris.empty()) return;
     directory_.release(uris, [this, uris](const absl::Status& status) {
       if (!status.ok())
@@ -81,12 +82,12 @@ void Claims::tidy(std::vector<std::string> uris) {
 void Claims::reconcile() {
   std::vector<std::string> unplaced;
   const auto note = [&](const std::string& uri) {
-    if (!core_.runtime.homes.is_placed(uri) && exists(uri)) unplaced.push_back(uri);
+    if (!core_.runtime.ownership.is_placed(uri) && exists(uri)) unplaced.push_back(uri);
   };
   for (const auto& [id, user] : core_.users.all()) note(id.str());
   for (const auto& [id, group] : core_.groups.all()) note(id.str());
   for (const auto& [id, alias] : core_.aliases.all()) note(id.str());
-  tidy(core_.runtime.homes.placed_here());
+  tidy(core_.runtime.ownership.placed_here());
   if (unplaced.empty()) return;
   directory_.claim(std::move(unplaced), [this](const absl::Status& status) {
     if (!status.ok()) reconcile_soon();
@@ -97,12 +98,13 @@ void Claims::reconcile_soon() {
   if (!reconcile_.running()) reconcile_.start(kRetryInterval, [this] { reconcile(); });
 }
 
-void Claims::note_guest(const UserId& user) {
-  if (!core_.runtime.homes.is_placed_elsewhere(user.str()) || !guests_.insert(user.str()).second)
+void Claims::note_remote_member(const UserId& user) {
+  if (!core_.runtime.ownership.is_placed_elsewhere(user.str()) ||
+      !remote_members_.insert(user.str()).second)
     return;
-  v1::Member guest;
-  guest.set_user_id(user.str());
-  core_.runtime.journal.put("guest/" + user.str(), guest);
+  v1::Member remote_member;
+  remote_member.set_user_id(user.str());
+  core_.runtime.journal.put("guest/" + user.str(), remote_member);
 }
 
 }  // namespace tocsin::control

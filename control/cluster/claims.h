@@ -3,7 +3,7 @@
 #pragma once
 
 #include "control/cluster/directory.h"
-#include "control/core.h"
+#include "control/procedures/core.h"
 
 namespace tocsin::control {
 
@@ -28,14 +28,14 @@ class Claims {
  private:
   void reconcile();
   void reconcile_soon();
-  void note_guest(const UserId& user);
+  void note_remote_member(const UserId& user);
 
   Core& core_;
   Directory& directory_;
   std::multiset<std::string> in_use_;  // by requests that are under way
   // The other servers' users that groups here have had as members. They are stored, to tell one
   // that was deleted while this server was down from one whose server has yet to be restored.
-  std::set<std::string> guests_;
+  std::set<std::string> remote_members_;
   Timer reconcile_;
 };
 

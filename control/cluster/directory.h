@@ -1,13 +1,13 @@
 // What a server needs of its cluster: who the others are, and whose each identity is.
 #pragma once
 
-#include "control/runtime/errors.h"
+#include "control/base/errors.h"
 #include "control/runtime/scheduler.h"
 #include "tocsin/v1/server.pb.h"
 
 namespace tocsin::control {
 
-// Its callbacks run on the control plane's thread, and it has told Homes and Links by then.
+// Its callbacks run on the control plane's thread, and it has told Ownership and Links by then.
 class Directory {
  public:
   using Done = std::function<void(const absl::Status&)>;

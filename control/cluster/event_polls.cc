@@ -5,11 +5,11 @@
 namespace tocsin::control {
 
 void EventPolls::take(const v1::WatchRequest& request, const api::Dispatcher::Reply& reply) {
-  if (stopped_) return reply(unavailable("{} is stopping", runtime_.homes.self()));
+  if (stopped_) return reply(unavailable("{} is stopping", runtime_.ownership.self()));
   if (polls_.size() >= kMaxPolls)
     return reply(
         exhausted("{} has {} watchers through other servers, which is the limit: watch there",
-                  runtime_.homes.self(), kMaxPolls));
+                  runtime_.ownership.self(), kMaxPolls));
   const Place poll = polls_.emplace(polls_.end(), runtime_.scheduler);
   poll->reply = reply;
   poll->watcher.deliver = [this, poll](const std::shared_ptr<const LoggedEvent>& logged) {

@@ -5,7 +5,7 @@
 #include <list>
 
 #include "control/api/dispatcher.h"
-#include "control/profiles/users.h"
+#include "control/procedures/profiles/users.h"
 #include "tocsin/v1/peers.pb.h"
 
 namespace tocsin::control {

@@ -21,13 +21,13 @@ Envelope staged(Envelope::Stage stage) {
 }
 
 // For a user.
-Envelope envelope_of(const api::Visitor& visitor) {
+Envelope envelope_of(const api::Requester& requester) {
   Envelope envelope = staged(Envelope::STAGE_AUTHENTICATED);
-  envelope.set_caller_id(visitor.caller->id->str());
-  envelope.set_caller_name(visitor.caller->name);
-  envelope.set_caller_address(visitor.address);
-  envelope.mutable_caller_services()->Add(visitor.caller->services.begin(),
-                                          visitor.caller->services.end());
+  envelope.set_caller_id(requester.caller->id->str());
+  envelope.set_caller_name(requester.caller->name);
+  envelope.set_caller_address(requester.address);
+  envelope.mutable_caller_services()->Add(requester.caller->services.begin(),
+                                          requester.caller->services.end());
   return envelope;
 }
 
@@ -69,16 +69,16 @@ void Router::stop() {
   for (const Link* link : all_servers()) give_up(link, unavailable("this server is stopping"));
 }
 
-void Router::arrive(const api::Visitor& visitor, const Message& request, const Reply& reply) {
-  if (!visitor.caller.ok() || visitor.caller->role == auth::Role::kPeer ||
+void Router::arrive(const api::Requester& requester, const Message& request, const Reply& reply) {
+  if (!requester.caller.ok() || requester.caller->role == auth::Role::kPeer ||
       api::method_of(request).service()->name() == "PeerService")
-    return gate_.enter(visitor, request, reply);
+    return gate_.enter(requester, request, reply);
   const std::string user =
-      visitor.caller->role == auth::Role::kUser ? visitor.caller->id->str() : "";
-  resolve(request, user, [this, visitor, user, &request, reply] {
+      requester.caller->role == auth::Role::kUser ? requester.caller->id->str() : "";
+  resolve(request, user, [this, requester, user, &request, reply] {
     const Link* home = member_for(user);
-    if (home == nullptr) return enter(visitor, request, reply);
-    forward(*home, envelope_of(visitor), request, reply);
+    if (home == nullptr) return enter(requester, request, reply);
+    forward(*home, envelope_of(requester), request, reply);
   });
 }
 
@@ -89,28 +89,28 @@ void Router::resolve(const Message& request, const std::string& caller,
   std::vector<std::string> unknown = identities_in(request);
   if (!caller.empty()) unknown.push_back(caller);
   std::erase_if(unknown, [this](const std::string& uri) {
-    return core_.runtime.homes.is_placed(uri) || core_.runtime.homes.is_foreign(uri) ||
-           core_.runtime.homes.is_server(uri) || core_.groups.known(uri).ok();
+    return core_.runtime.ownership.is_placed(uri) || core_.runtime.ownership.is_foreign(uri) ||
+           core_.runtime.ownership.is_server(uri) || core_.groups.known(uri).ok();
   });
   if (unknown.empty() || !core_.runtime.journal.health().ok()) return then();
   directory_.look_up(std::move(unknown), [then](const absl::Status& /*status*/) { then(); });
 }
 
-void Router::enter(const api::Visitor& visitor, const Message& request, const Reply& reply) {
-  if (visitor.caller->role != auth::Role::kUser) return gate_.enter(visitor, request, reply);
-  const std::string& user = visitor.caller->id->str();
+void Router::enter(const api::Requester& requester, const Message& request, const Reply& reply) {
+  if (requester.caller->role != auth::Role::kUser) return gate_.enter(requester, request, reply);
+  const std::string& user = requester.caller->id->str();
   const std::shared_ptr<Message> own = localized(request);
   const Link* owner = owner_of(own ? *own : request);
   if (owner != nullptr && request.GetDescriptor() == v1::GetAliasRequest::descriptor() &&
       core_.users.client(user, {}).ok())
-    return forward(*owner, envelope_of(visitor), request, reply);
+    return forward(*owner, envelope_of(requester), request, reply);
   // The policy lets anyone ask about a session or call that is not here, taking it to be over. So
   // beyond the user's own server, only a group's rules give it any right.
   if (owner != nullptr && (number_in(request) != 0 || !actor_of(request).empty()) &&
       !is_alias_subscription(request))
     return reply(denied("user {} may not make this {} request: what it names is on another server",
                         user, api::method_of(request).name()));
-  gate_.enter(visitor, own ? *own : request, own ? holding(own, reply) : reply);
+  gate_.enter(requester, own ? *own : request, own ? holding(own, reply) : reply);
 }
 
 void Router::route(const Message& request, Stage stage, const Reply& reply) {
@@ -134,7 +134,7 @@ Link* Router::owner_of(const Message& request) const {
   if (const std::uint64_t number = number_in(request); number != 0) {
     // What came from a backup has the numbers of the server that it was taken on.
     const bool is_here = request.GetDescriptor()->FindFieldByName("call_id") != nullptr
-                             ? core_.roster.find(CallId{number}) != nullptr
+                             ? core_.call_table.find(CallId{number}) != nullptr
                              : core_.session_table.find(SessionId{number}) != nullptr;
     return is_here ? nullptr : member_numbered(number);
   }
@@ -163,7 +163,8 @@ Link* Router::member_for(const std::string& uri) const {
 
 Link* Router::member_numbered(std::uint64_t number) const {
   for (auto& [id, link] : core_.peers.links.all()) {
-    if (link.peer().in_cluster && link.peer().number == number >> Homes::kNumberShift) return &link;
+    if (link.peer().in_cluster && link.peer().number == number >> Ownership::kNumberShift)
+      return &link;
   }
   return nullptr;
 }
@@ -172,7 +173,7 @@ std::shared_ptr<api::Message> Router::localized(const Message& request) const {
   const auto* field = request.GetDescriptor()->FindFieldByName("call_id");
   const std::uint64_t number =
       field == nullptr ? 0 : request.GetReflection()->GetUInt64(request, field);
-  const Link* host = number == 0 || core_.roster.find(CallId{number}) != nullptr
+  const Link* host = number == 0 || core_.call_table.find(CallId{number}) != nullptr
                          ? nullptr
                          : member_numbered(number);
   const Call* mirror = host == nullptr ? nullptr : core_.peers.mirror_calls.find(*host, number);
@@ -202,7 +203,7 @@ void Router::run_here(const Message& request, const Reply& reply) {
 void Router::forward(const Link& link, Envelope envelope, const Message& request,
                      const Reply& reply) {
   const api::Method& method = api::method_of(request);
-  envelope.set_server_id(core_.runtime.homes.self());
+  envelope.set_server_id(core_.runtime.ownership.self());
   envelope.set_method(method.name());
   envelope.set_request(request.SerializeAsString());
   if (stopped_) return reply(unavailable("this server is stopping"));
@@ -245,8 +246,9 @@ void Router::give_up(const Link* link, const absl::Status& why) {
 void Router::receive(const Envelope& envelope, const Reply& reply) {
   const auto method = std::ranges::find(api::all_methods(), envelope.method(), &api::Method::name);
   if (method == api::all_methods().end() || (*method)->service()->name() == "PeerService")
-    return reply(absl::UnimplementedError(fmt::format(
-        "{} cannot be forwarded to {}", excerpt(envelope.method()), core_.runtime.homes.self())));
+    return reply(absl::UnimplementedError(fmt::format("{} cannot be forwarded to {}",
+                                                      excerpt(envelope.method()),
+                                                      core_.runtime.ownership.self())));
   const std::shared_ptr<Message> request = api::make_message(*(*method)->input_type());
   if (!request->ParseFromString(envelope.request()))
     return reply(invalid("the forwarded request is damaged"));

@@ -25,11 +25,11 @@ class Router final : public api::Router {
   // Answers every request that waits for another server or for events, and those still to come.
   void stop();
 
-  void arrive(const api::Visitor& visitor, const Message& request, const Reply& reply) override;
+  void arrive(const api::Requester& requester, const Message& request, const Reply& reply) override;
   void dispatch(const Message& request, const Reply& reply) override {
     route(request, v1::ForwardRequest::STAGE_AUTHENTICATED, reply);
   }
-  std::shared_ptr<void> watch(const api::Visitor& visitor, const v1::WatchRequest& request,
+  std::shared_ptr<void> watch(const api::Requester& requester, const v1::WatchRequest& request,
                               Reader reader) override;
 
  private:
@@ -44,7 +44,7 @@ class Router final : public api::Router {
 
   // router.cc
   void resolve(const Message& request, const std::string& caller, const Scheduler::Task& then);
-  void enter(const api::Visitor& visitor, const Message& request, const Reply& reply);
+  void enter(const api::Requester& requester, const Message& request, const Reply& reply);
   void route(const Message& request, Stage stage, const Reply& reply);
   Link* owner_of(const Message& request) const;
   Link* member_for(const std::string& uri) const;

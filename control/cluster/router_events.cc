@@ -16,9 +16,9 @@ void Router::share_events() {
     }
   });
   core_.runtime.events.relaying.connect(std::bind_front(&Router::relay, this));
-  core_.peers.links.on(Statement::kEvent,
-                       [this](const Link& link, const Statement& statement, bool /*stands*/) {
-                         return hear_event(link, statement.event());
+  core_.peers.links.on(PeerRecord::kEvent,
+                       [this](const Link& link, const PeerRecord& record, bool /*stands*/) {
+                         return hear_event(link, record.event());
                        });
   core_.clients.logged_off.connect([this](const ClientId& gone, const std::string& /*reason*/) {
     if (core_.clients.has_right(gone.user, &v1::Rights::locate))
@@ -26,18 +26,18 @@ void Router::share_events() {
   });
 }
 
-std::shared_ptr<void> Router::watch(const api::Visitor& visitor, const v1::WatchRequest& request,
-                                    Reader reader) {
+std::shared_ptr<void> Router::watch(const api::Requester& requester,
+                                    const v1::WatchRequest& request, Reader reader) {
   const std::string user = actor_of(request);
   const bool is_for_all = request.user_id().empty() && !request.this_server_only() &&
-                          visitor.caller->role != auth::Role::kUser;
+                          requester.caller->role != auth::Role::kUser;
   if (!is_for_all && (user.empty() || claims_.exists(user))) return nullptr;
   const auto feed = std::make_shared<EventFeed>(core_.runtime, request, reader);
   if (!is_for_all) {
-    feed->start({{"", std::bind_front(&Router::arrive, this, visitor)}});
+    feed->start({{"", std::bind_front(&Router::arrive, this, requester)}});
     return feed;
   }
-  if (const absl::Status admitted = gate_.admit(visitor, request); !admitted.ok()) {
+  if (const absl::Status admitted = gate_.admit(requester, request); !admitted.ok()) {
     reader.end(admitted);
     return feed;
   }
@@ -59,9 +59,9 @@ std::shared_ptr<void> Router::watch(const api::Visitor& visitor, const v1::Watch
 
 void Router::relay(const LoggedEvent& logged) {
   for (const ClientId& client : logged.elsewhere) {
-    Statement statement;
-    *statement.mutable_event() = LoggedEvent{logged.event, {client}}.with_recipients();
-    if (Link* home = member_for(client.user.str())) home->say(std::move(statement));
+    PeerRecord record;
+    *record.mutable_event() = LoggedEvent{logged.event, {client}}.with_recipients();
+    if (Link* home = member_for(client.user.str())) home->send_once(std::move(record));
   }
 }
 

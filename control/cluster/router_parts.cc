@@ -34,14 +34,14 @@ const std::map<std::string, Division> kDivisions{
     {"ListActivations", {"target_user_ids", &v1::Rights::query_aliases}}};
 
 // Each server lists what it mirrors too.
-bool is_listed_at_home(const Message& item, const std::string& server, const Homes& homes) {
+bool is_listed_at_home(const Message& item, const std::string& server, const Ownership& ownership) {
   if (item.GetDescriptor() != v1::Alert::descriptor())
     return text_at(item, "host_id").empty() && text_at(item, "owner_id").empty();
   // An alert from outside the cluster has come to the server of its group or target.
   for (const char* field : {"user_id", "group_id", "target_user_id"}) {
     const std::string uri = text_at(item, field);
-    if (homes.is_placed(uri))
-      return server == (homes.is_foreign(uri) ? *homes.home_of(uri) : homes.self());
+    if (ownership.is_placed(uri))
+      return server == (ownership.is_foreign(uri) ? *ownership.home_of(uri) : ownership.self());
   }
   return true;
 }
@@ -208,7 +208,7 @@ bool Router::list_in_turn(const Message& request, const Reply& reply) {
   }
   std::map<std::string, Link*> servers;
   for (Link* server : all_servers())
-    servers[server == nullptr ? core_.runtime.homes.self() : server->id()] = server;
+    servers[server == nullptr ? core_.runtime.ownership.self() : server->id()] = server;
   const std::string token = text_at(request, "page_token");
   const std::size_t space = std::min(token.find(' '), token.size());
   const auto server = servers.lower_bound(token.substr(0, space));
@@ -230,7 +230,7 @@ bool Router::list_in_turn(const Message& request, const Reply& reply) {
     const std::shared_ptr<Message> kept(page.New());
     for (int i = 0; i < get.FieldSize(page, items); ++i) {
       const Message& item = get.GetRepeatedMessage(page, items, i);
-      if (is_listed_at_home(item, id, core_.runtime.homes))
+      if (is_listed_at_home(item, id, core_.runtime.ownership))
         get.AddMessage(kept.get(), items)->CopyFrom(item);
     }
     const std::string more = text_at(page, "next_page_token");
@@ -246,7 +246,7 @@ Link* Router::lender_of(const v1::BearerConfiguration& bearer) const {
   if (core_.mbms.bearers.own(name).ok()) return nullptr;
   for (Link* server : all_servers()) {
     if (server == nullptr) continue;
-    for (const Statement& offer : server->all_heard(Statement::kOfferedBearer)) {
+    for (const PeerRecord& offer : server->all_heard(PeerRecord::kOfferedBearer)) {
       if (offer.offered_bearer().owner_id() == server->id() &&
           offer.offered_bearer().configuration().name() == name)
         return server;

@@ -2,7 +2,7 @@
 
 #include <set>
 
-#include "control/runtime/identity.h"
+#include "control/base/identity.h"
 #include "tocsin/v1/provisioning.pb.h"
 
 namespace tocsin::control {

@@ -1,7 +1,7 @@
 // What a request of the API is about, as far as that decides which server of a cluster it is for.
 #pragma once
 
-#include "control/api/methods.h"
+#include "control/base/methods.h"
 
 namespace tocsin::control {
 

@@ -12,13 +12,13 @@ constexpr int kMaxEventsPerTurn = 1024;
 
 }  // namespace
 
-EngineLink::EngineLink(engine::Fabric& fabric, Scheduler& scheduler)
-    : fabric_(fabric),
+EngineLink::EngineLink(engine::WorkerQueues& worker_queues, Scheduler& scheduler)
+    : worker_queues_(worker_queues),
       scheduler_(scheduler),
-      lanes_(fabric.workers()),
+      lanes_(worker_queues.workers()),
       retry_(scheduler),
       next_barrier_(scheduler) {
-  fabric.set_control_doorbell([this] {
+  worker_queues.set_control_doorbell([this] {
     if (!rung_.exchange(true)) scheduler_.post([this] { take_events(); });
   });
 }
@@ -78,18 +78,19 @@ void EngineLink::fence() {
 
 void EngineLink::push(WorkerIndex worker, const engine::Command& command) {
   Lane& lane = lanes_[worker];
-  if (!lane.waiting.empty() || !fabric_.push_command(worker, command)) {
+  if (!lane.waiting.empty() || !worker_queues_.push_command(worker, command)) {
     lane.waiting.push_back(command);
     if (!retry_.running()) retry_.start(kRetryInterval, [this] { push_waiting(); });
   }
-  fabric_.ring_worker(worker);
+  worker_queues_.ring_worker(worker);
 }
 
 void EngineLink::push_waiting() {
   for (WorkerIndex worker = 0; worker < workers(); ++worker) {
     std::deque<engine::Command>& waiting = lanes_[worker].waiting;
-    while (!waiting.empty() && fabric_.push_command(worker, waiting.front())) waiting.pop_front();
-    fabric_.ring_worker(worker);
+    while (!waiting.empty() && worker_queues_.push_command(worker, waiting.front()))
+      waiting.pop_front();
+    worker_queues_.ring_worker(worker);
     if (!waiting.empty()) retry_.start(kRetryInterval, [this] { push_waiting(); });
   }
 }
@@ -109,7 +110,7 @@ void EngineLink::take_events() {
   engine::Event event;
   for (WorkerIndex worker = 0; worker < workers(); ++worker) {
     int taken = 0;
-    for (; taken < kMaxEventsPerTurn && fabric_.pop_event(worker, event); ++taken) {
+    for (; taken < kMaxEventsPerTurn && worker_queues_.pop_event(worker, event); ++taken) {
       if (const auto* barrier = std::get_if<engine::BarrierPassed>(&event)) {
         lanes_[worker].passed = barrier->number;
       } else {
@@ -118,7 +119,7 @@ void EngineLink::take_events() {
     }
     more |= taken == kMaxEventsPerTurn;
   }
-  if (more) fabric_.ring_control();
+  if (more) worker_queues_.ring_control();
   run_obeyed();
 }
 

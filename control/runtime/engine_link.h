@@ -1,12 +1,12 @@
-// The control plane's end of the Fabric: commands out, in order, and events in.
+// The control plane's end of the WorkerQueues: commands out, in order, and events in.
 #pragma once
 
 #include <atomic>
 #include <deque>
 
+#include "control/base/signal.h"
 #include "control/runtime/scheduler.h"
-#include "control/runtime/signal.h"
-#include "engine/fabric.h"
+#include "engine/api/worker_queues.h"
 
 namespace tocsin::control {
 
@@ -15,10 +15,10 @@ class EngineLink {
   // With this many commands waiting for one worker's queue, requests that can wait are refused.
   static constexpr std::size_t kCongestedCommands = 1 << 20;
 
-  // It sets the fabric's control doorbell, so make it before the workers start.
-  EngineLink(engine::Fabric& fabric, Scheduler& scheduler);
+  // It sets the queues' control doorbell, so make it before the workers start.
+  EngineLink(engine::WorkerQueues& worker_queues, Scheduler& scheduler);
 
-  WorkerIndex workers() const { return fabric_.workers(); }
+  WorkerIndex workers() const { return worker_queues_.workers(); }
 
   void send(WorkerIndex worker, const engine::Command& command);
   void broadcast(const engine::Command& command);
@@ -54,7 +54,7 @@ class EngineLink {
   void take_events();
   void run_obeyed();
 
-  engine::Fabric& fabric_;
+  engine::WorkerQueues& worker_queues_;
   Scheduler& scheduler_;
   std::vector<Lane> lanes_;
   Timer retry_;

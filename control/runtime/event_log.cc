@@ -4,7 +4,7 @@
 #include <random>
 #include <utility>
 
-#include "control/runtime/messages.h"
+#include "control/base/timestamps.h"
 
 namespace tocsin::control {
 namespace {
@@ -26,16 +26,16 @@ v1::Event LoggedEvent::with_recipients() const {
   return addressed;
 }
 
-EventLog::EventLog(Scheduler& scheduler, Journal& journal, const Homes& homes)
+EventLog::EventLog(Scheduler& scheduler, Journal& journal, const Ownership& ownership)
     : scheduler_(scheduler),
       journal_(journal),
-      homes_(homes),
+      ownership_(ownership),
       flush_(scheduler),
       run_(fmt::format("{:08x}{:08x}", std::random_device()(), std::random_device()())) {}
 
 v1::Event& EventLog::publish(Recipients recipients) {
   const auto is_foreign = [this](const ClientId& client) {
-    return homes_.is_foreign(client.user.str()) && !homes_.is_server(client.user.str());
+    return ownership_.is_foreign(client.user.str()) && !ownership_.is_server(client.user.str());
   };
   std::erase_if(recipients, is_foreign);
   LoggedEvent& logged = *unreleased_.emplace_back(std::make_shared<LoggedEvent>());
@@ -53,8 +53,9 @@ v1::Event& EventLog::publish(Recipients recipients) {
 
 v1::Event& EventLog::publish_anywhere(Recipients recipients) {
   Recipients elsewhere = recipients;
-  std::erase_if(elsewhere,
-                [this](const ClientId& to) { return !homes_.is_placed_elsewhere(to.user.str()); });
+  std::erase_if(elsewhere, [this](const ClientId& to) {
+    return !ownership_.is_placed_elsewhere(to.user.str());
+  });
   v1::Event& event = publish(std::move(recipients));
   unreleased_.back()->elsewhere = std::move(elsewhere);
   return event;

@@ -6,9 +6,9 @@
 
 #include <deque>
 
-#include "control/runtime/homes.h"
-#include "control/runtime/identity.h"
-#include "control/store/journal.h"
+#include "control/base/identity.h"
+#include "control/runtime/journal.h"
+#include "control/runtime/ownership.h"
 #include "tocsin/v1/events.pb.h"
 
 namespace tocsin::control {
@@ -39,7 +39,7 @@ class EventLog {
     std::function<void(const std::shared_ptr<const LoggedEvent>&)> deliver;
   };
 
-  EventLog(Scheduler& scheduler, Journal& journal, const Homes& homes);
+  EventLog(Scheduler& scheduler, Journal& journal, const Ownership& ownership);
 
   // Returns the event, for the caller to fill in before it returns to the loop. Other servers'
   // users are left out, since their own servers tell them.
@@ -71,7 +71,7 @@ class EventLog {
 
   Scheduler& scheduler_;
   Journal& journal_;
-  const Homes& homes_;
+  const Ownership& ownership_;
   Timer flush_;
   std::string run_;  // tells this process's cursors from an earlier one's
   std::deque<std::shared_ptr<LoggedEvent>> unreleased_;

@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <charconv>
 
-#include "control/runtime/identity.h"
-#include "engine/ids.h"
+#include "control/base/identity.h"
+#include "engine/base/ids.h"
 
 namespace tocsin::control {
 

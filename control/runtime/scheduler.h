@@ -3,7 +3,7 @@
 
 #include <functional>
 
-#include "engine/ids.h"
+#include "engine/base/ids.h"
 
 namespace tocsin::control {
 

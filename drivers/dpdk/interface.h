@@ -5,7 +5,7 @@
 #include <array>
 #include <optional>
 
-#include "engine/settings.h"
+#include "engine/api/settings.h"
 
 namespace tocsin::drivers::dpdk {
 

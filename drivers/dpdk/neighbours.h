@@ -9,7 +9,7 @@
 
 #include "drivers/dpdk/frame.h"
 #include "drivers/dpdk/rate_limit.h"
-#include "engine/deadlines.h"
+#include "engine/base/deadlines.h"
 
 namespace tocsin::drivers::dpdk {
 

@@ -9,14 +9,14 @@ namespace {
 
 class DpdkPlane final : public DataPlane {
  public:
-  DpdkPlane(const Options& options, const engine::Settings& settings, engine::Fabric& fabric,
-            std::unique_ptr<Port> port)
+  DpdkPlane(const Options& options, const engine::Settings& settings,
+            engine::WorkerQueues& worker_queues, std::unique_ptr<Port> port)
       : settings_(settings),
         port_(std::move(port)),
         watch_(*port_, options.on_link_change),
-        news_(fabric.workers()),
+        news_(worker_queues.workers()),
         address_(options.address),
-        threads_(settings_, fabric) {}
+        threads_(settings_, worker_queues) {}
 
   absl::Status start(std::span<const unsigned> cpus) {
     return threads_.start(cpus, [this](const WorkerContext& context) {
@@ -46,10 +46,10 @@ class DpdkPlane final : public DataPlane {
 
 absl::StatusOr<std::unique_ptr<DataPlane>> start_plane(const Options& options,
                                                        const engine::Settings& settings,
-                                                       engine::Fabric& fabric) {
-  auto port = Port::open(options.dpdk, settings.local, fabric.workers());
+                                                       engine::WorkerQueues& worker_queues) {
+  auto port = Port::open(options.dpdk, settings.local, worker_queues.workers());
   if (!port.ok()) return port.status();
-  auto plane = std::make_unique<DpdkPlane>(options, settings, fabric, *std::move(port));
+  auto plane = std::make_unique<DpdkPlane>(options, settings, worker_queues, *std::move(port));
   if (absl::Status status = plane->start(options.cpus); !status.ok()) return status;
   return plane;
 }

@@ -7,7 +7,7 @@
 
 #include "drivers/clock.h"
 #include "drivers/dpdk/host_messages.h"
-#include "engine/overloaded.h"
+#include "engine/base/overloaded.h"
 
 namespace tocsin::drivers::dpdk {
 namespace {
@@ -41,7 +41,7 @@ PollLoop::PollLoop(const WorkerContext& context, const PortContext& port, Reasse
       host_(interface_, context.index, port.news, transmit_, context.counters),
       output_(interface_, queue_.offloads_checksums, host_.neighbours(), transmit_,
               context.counters),
-      worker_(context.index, context.settings, context.fabric, output_) {}
+      worker_(context.index, context.settings, context.worker_queues, output_) {}
 
 bool PollLoop::work() {
   const engine::Load load = backlog_.fill();
@@ -67,7 +67,7 @@ bool PollLoop::work() {
                           [&](const EchoRequest& request) { host_.receive(time, request); }},
                *frame);
   }
-  if (received != 0 || context_.fabric.has_input(context_.index)) last_busy_ = time;
+  if (received != 0 || context_.worker_queues.has_input(context_.index)) last_busy_ = time;
   worker_.step(time, {packets_.data(), count}, load);
   if (received != 0) rte_pktmbuf_free_bulk(buffers.data(), received);
 
@@ -102,7 +102,7 @@ void PollLoop::rest() {
   const Time wake = std::min({time + (idle < kLongIdleTime ? kShortNap : kLongNap),
                               worker_.next_deadline(), host_.neighbours().next_deadline()});
   Doorbell& doorbell = context_.doorbell;
-  doorbell.sleep_unless([&] { return context_.fabric.has_input(context_.index); },
+  doorbell.sleep_unless([&] { return context_.worker_queues.has_input(context_.index); },
                         [&] {
                           pollfd rung{.fd = doorbell.descriptor(), .events = POLLIN};
                           poll_until({&rung, 1}, wake);

@@ -1,7 +1,7 @@
 // Holds something to a number of times a second, with a burst of half a second's worth.
 #pragma once
 
-#include "engine/mbms/policer.h"
+#include "engine/calls/mbms/policer.h"
 
 namespace tocsin::drivers::dpdk {
 

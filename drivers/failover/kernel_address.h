@@ -6,7 +6,7 @@
 #include <memory>
 
 #include "drivers/failover/media_address.h"
-#include "engine/settings.h"
+#include "engine/api/settings.h"
 
 namespace tocsin::drivers {
 

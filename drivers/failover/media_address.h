@@ -5,7 +5,7 @@
 
 #include <atomic>
 
-#include "engine/ids.h"
+#include "engine/base/ids.h"
 
 namespace tocsin::drivers {
 

@@ -10,7 +10,7 @@ KernelLoop::KernelLoop(const WorkerContext& context, const Sockets& sockets,
       sockets_(sockets),
       transport_(std::move(transport)),
       output_(sockets, context.counters),
-      worker_(context.index, context.settings, context.fabric, output_) {}
+      worker_(context.index, context.settings, context.worker_queues, output_) {}
 
 // The two ports have separate queues, so the order between them is lost. Reading the floor port
 // first and handing it over last puts a Floor Release behind all media that arrived before it.
@@ -49,7 +49,7 @@ void KernelLoop::step(std::span<const engine::Packet> packets, const Transport::
 }
 
 void KernelLoop::rest() {
-  context_.doorbell.sleep_unless([&] { return context_.fabric.has_input(context_.index); },
+  context_.doorbell.sleep_unless([&] { return context_.worker_queues.has_input(context_.index); },
                                  [&] { transport_->wait(worker_.next_deadline()); });
 }
 

@@ -12,9 +12,9 @@ namespace {
 
 class KernelPlane final : public DataPlane {
  public:
-  KernelPlane(const engine::Settings& settings, engine::Fabric& fabric,
+  KernelPlane(const engine::Settings& settings, engine::WorkerQueues& worker_queues,
               std::vector<Sockets> sockets)
-      : settings_(settings), sockets_(std::move(sockets)), threads_(settings_, fabric) {}
+      : settings_(settings), sockets_(std::move(sockets)), threads_(settings_, worker_queues) {}
 
   absl::Status start(Driver driver, std::span<const unsigned> cpus) {
     driver_ = driver;
@@ -55,8 +55,8 @@ class KernelPlane final : public DataPlane {
 
 absl::StatusOr<std::unique_ptr<DataPlane>> start_plane(const Options& options,
                                                        const engine::Settings& settings,
-                                                       engine::Fabric& fabric) {
-  absl::StatusOr<std::vector<Sockets>> sockets = Sockets::open(settings, fabric.workers());
+                                                       engine::WorkerQueues& worker_queues) {
+  absl::StatusOr<std::vector<Sockets>> sockets = Sockets::open(settings, worker_queues.workers());
   if (!sockets.ok()) return sockets.status();
   if (sockets->front().buffers_capped()) {
     spdlog::info(
@@ -65,7 +65,7 @@ absl::StatusOr<std::unique_ptr<DataPlane>> start_plane(const Options& options,
         Sockets::kBufferSize);
   }
 
-  auto plane = std::make_unique<KernelPlane>(settings, fabric, *std::move(sockets));
+  auto plane = std::make_unique<KernelPlane>(settings, worker_queues, *std::move(sockets));
   absl::Status status = plane->start(options.driver, options.cpus);
   if (absl::IsUnavailable(status)) {
     spdlog::warn("using the socket driver, because {}", std::string(status.message()));

@@ -7,6 +7,6 @@ namespace tocsin::drivers::kernel {
 
 absl::StatusOr<std::unique_ptr<DataPlane>> start_plane(const Options& options,
                                                        const engine::Settings& settings,
-                                                       engine::Fabric& fabric);
+                                                       engine::WorkerQueues& worker_queues);
 
 }  // namespace tocsin::drivers::kernel

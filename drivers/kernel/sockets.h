@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "drivers/descriptor.h"
-#include "engine/settings.h"
+#include "engine/api/settings.h"
 
 namespace tocsin::drivers::kernel {
 

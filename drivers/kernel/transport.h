@@ -2,7 +2,7 @@
 // have in common.
 #pragma once
 
-#include "engine/io.h"
+#include "engine/api/io.h"
 
 namespace tocsin::drivers::kernel {
 

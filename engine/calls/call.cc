@@ -7,10 +7,10 @@ namespace tocsin::engine {
 Call::Call(Context& context, const PutCall& command)
     : context_(context),
       spec_(command.spec),
-      delivery_(context, spec_, roster_),
-      floor_(context, spec_, roster_, delivery_) {
+      delivery_(context, spec_, participants_),
+      floor_(context, spec_, participants_, delivery_) {
   if (spec_->relayed) {
-    relay_ = std::make_unique<FloorRelay>(context, spec_, roster_, delivery_);
+    relay_ = std::make_unique<FloorRelay>(context, spec_, participants_, delivery_);
   } else if (command.restored) {
     floor_.begin_recovery();
   }
@@ -23,7 +23,7 @@ void Call::set_spec(std::shared_ptr<const CallSpec> spec) {
 }
 
 void Call::put_participant(Session& session, const PutParticipant& command) {
-  const auto [entry, is_new] = roster_.try_emplace(command.session);
+  const auto [entry, is_new] = participants_.try_emplace(command.session);
   Participant& participant = entry->second;
   const bool rights_changed = !is_new && participant.spec->rights != command.spec->rights;
   participant.spec = command.spec;
@@ -33,7 +33,7 @@ void Call::put_participant(Session& session, const PutParticipant& command) {
   if (is_new) {
     participant.session = &session;
     participant.slot = command.slot;
-    participant.receiving = spec_->manual_reception ? 0 : kAllSeats;
+    participant.receiving = spec_->manual_reception ? 0 : kAllTalkers;
     floor_.arbiter().join();
     delivery_.refresh(participant);
     if (command.connect) {
@@ -63,7 +63,7 @@ void Call::remove_participant(SessionId session) {
   if (relay_) relay_->leave(*participant);
   floor_.arbiter().leave(context_.now, session);
   delivery_.remove(*participant);
-  roster_.erase(session);
+  participants_.erase(session);
 }
 
 void Call::session_changed(SessionId session) {
@@ -76,9 +76,9 @@ void Call::set_listening(SessionId session, SubchannelSet subchannels) {
 
 void Call::revoke(const RevokeFloor& command) {
   floor::Arbiter& arbiter = floor_.arbiter();
-  if (!command.visitor)
+  if (!command.remote_user)
     return arbiter.revoke(context_.now, command.holder, wire::RevokeCause::kOther);
-  for (const SessionId id : floor_.visitors_named(*command.visitor))
+  for (const SessionId id : floor_.remote_participants_named(*command.remote_user))
     arbiter.revoke(context_.now, id, wire::RevokeCause::kOther);
 }
 
@@ -112,8 +112,8 @@ CallInspected Call::inspect() const {
   for (const floor::Request& request : floor_.arbiter().queue()) {
     inspected.queue.push_back(request.from);
   }
-  inspected.paths.reserve(roster_.size());
-  for (const auto& [session, participant] : roster_) {
+  inspected.paths.reserve(participants_.size());
+  for (const auto& [session, participant] : participants_) {
     inspected.paths.emplace_back(session, delivery_.path_of(participant));
   }
   return inspected;
@@ -127,28 +127,29 @@ void Call::on_media(const Session& from, SessionId id, Stream stream, Bytes rtp)
 }
 
 void Call::admit(SessionId talker, const Media& media) {
-  const std::optional<std::uint8_t> seat = floor_.recovering() && !floor_.reclaim(talker)
-                                               ? std::nullopt
-                                               : floor_.arbiter().admit_media(context_.now, talker);
-  if (!seat) return context_.counters.add(Counter::kNotFloorHolder);
+  const std::optional<std::uint8_t> talker_index =
+      floor_.recovering() && !floor_.reclaim(talker)
+          ? std::nullopt
+          : floor_.arbiter().admit_media(context_.now, talker);
+  if (!talker_index) return context_.counters.add(Counter::kNotFloorHolder);
   if (!floor_.trunks().empty())
-    floor_.trunks().forward(talker, *seat, media, delivery_.dscp(media.stream));
-  delivery_.forward(*seat, media);
+    floor_.trunks().forward(talker, *talker_index, media, delivery_.dscp(media.stream));
+  delivery_.forward(*talker_index, media);
 }
 
-void Call::offer_shortcut(const Session& from, Stream stream, std::uint8_t payload_type) {
+void Call::cache_flow(const Session& from, Stream stream, std::uint8_t payload_type) {
   if (recording || !floor_.trunks().empty()) return;
   for (const floor::Holder& holder : floor_.arbiter().holders()) {
     if (holder.request.from != from.spec->id) continue;
-    Shortcut shortcut{.source = from.legs[stream].to,
-                      .payload_type = payload_type,
-                      .stream = stream,
-                      .seat = holder.seat,
-                      .call_tag = static_cast<std::uint32_t>(id()),
-                      .good_until = from.report_heard_after,
-                      .last_used = context_.now};
-    if (delivery_.complete(shortcut, from.spec->streams[stream].payloads)) {
-      context_.shortcuts.open(*this, shortcut);
+    CachedFlow cached_flow{.source = from.legs[stream].to,
+                           .payload_type = payload_type,
+                           .stream = stream,
+                           .talker_index = holder.talker_index,
+                           .call_tag = static_cast<std::uint32_t>(id()),
+                           .good_until = from.report_heard_after,
+                           .last_used = context_.now};
+    if (delivery_.complete(cached_flow, from.spec->streams[stream].payloads)) {
+      context_.flow_cache.open(*this, cached_flow);
     }
   }
 }
@@ -189,8 +190,8 @@ void Call::tell_state(const Participant& to) {
 }
 
 Participant* Call::find(SessionId session) {
-  const auto found = roster_.find(session);
-  return found == roster_.end() ? nullptr : &found->second;
+  const auto found = participants_.find(session);
+  return found == participants_.end() ? nullptr : &found->second;
 }
 
 std::uint8_t Call::mark_answered(Participant& participant) {
@@ -203,7 +204,7 @@ std::uint8_t Call::mark_answered(Participant& participant) {
 // TS 24.380 6.3.2.2: the server buffers no media, so the grant waits for another member.
 void Call::try_implicit_request() {
   if (!implicit_request_) return;
-  const Participant& requester = roster_.at(*implicit_request_);
+  const Participant& requester = participants_.at(*implicit_request_);
   if (answered_ == (requester.answered ? 1 : 0) && !floor_.trunks().have_participants()) return;
   implicit_request_.reset();
   floor_.request_implicitly(requester);

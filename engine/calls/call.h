@@ -2,7 +2,7 @@
 #pragma once
 
 #include "engine/calls/floor_server.h"
-#include "engine/peers/floor_relay.h"
+#include "engine/calls/peers/floor_relay.h"
 
 namespace tocsin::engine {
 
@@ -20,23 +20,23 @@ class Call {
   void revoke(const RevokeFloor& command);
   void put_trunk(const Session& peer, const PutTrunk& command);
   void remove_trunk(SessionId peer) { floor_.remove_trunk(peer); }
-  void set_guest(const SetGuest& command) { floor_.set_guest(command); }
+  void set_remote_user(const SetRemoteUser& command) { floor_.set_remote_user(command); }
   Delivery& delivery() { return delivery_; }
   CallInspected inspect() const;
 
   void on_media(const Session& from, SessionId id, Stream stream, Bytes rtp);
   // Opens one for packets like this, if they are forwarded and need no care.
-  void offer_shortcut(const Session& from, Stream stream, std::uint8_t payload_type);
-  // Catches up with media that took a shortcut.
-  void note_media(Time when, std::uint8_t seat) {
-    floor_.arbiter().note_media(when, seat);
+  void cache_flow(const Session& from, Stream stream, std::uint8_t payload_type);
+  // Catches up with media that took a cached flow.
+  void note_media(Time when, std::uint8_t talker_index) {
+    floor_.arbiter().note_media(when, talker_index);
     delivery_.note_past_activity(when);
   }
   void on_peer_media(SessionId peer, const wire::TrunkAddress& address, const Media& media);
   void on_peer_message(SessionId peer, const wire::TrunkMessage& head, Bytes floor_message);
   void on_floor_message(SessionId from, Ssrc ssrc, const wire::FloorMessage& message);
   void on_acknowledge(SessionId from, std::uint16_t reason_code);
-  bool has(SessionId session) const { return roster_.contains(session); }
+  bool has(SessionId session) const { return participants_.contains(session); }
 
   void expire();
   Time next_deadline() const { return std::min(floor_.next_deadline(), delivery_.next_deadline()); }
@@ -44,7 +44,7 @@ class Call {
 
   // The time of the worker's timer entry for this call.
   Time scheduled = kNever;
-  Shortcuts::Places shortcuts;
+  FlowCache::Places flow_cache;
   std::shared_ptr<Recording> recording;
 
  private:
@@ -60,7 +60,7 @@ class Call {
   std::unique_ptr<FloorRelay> relay_;  // in place of the floor server, which then stays idle
   Delivery delivery_;
   FloorServer floor_;
-  Roster roster_;
+  Participants participants_;
   std::size_t answered_ = 0;
   std::optional<SessionId> implicit_request_;  // waits until someone is there to hear
 };

@@ -12,11 +12,11 @@ class CallTable {
   void put(const PutCall& command) {
     std::unique_ptr<Call>& call = calls_[command.spec->id];
     if (call) {
-      context_.shortcuts.close(*call);
+      context_.flow_cache.close(*call);
       call->set_spec(command.spec);
     } else {
       call = std::make_unique<Call>(context_, command);
-      context_.shortcuts.make_room_for(calls_.size());
+      context_.flow_cache.make_room_for(calls_.size());
     }
     schedule(*call);
   }
@@ -31,12 +31,13 @@ class CallTable {
   template <typename Action>
   bool with(CallId id, Action action) {
     return with_unchanged(id, [&](Call& call) {
-      context_.shortcuts.close(call);
+      context_.flow_cache.close(call);
       action(call);
     });
   }
 
-  // For media, which changes no leg and no seat, and so leaves the call's shortcuts open.
+  // For media, which changes no leg and no talker index, and so leaves the call's cached flows
+  // open.
   template <typename Action>
   bool with_unchanged(CallId id, Action action) {
     const auto found = calls_.find(id);

@@ -32,12 +32,13 @@ class Renumbering {
 
 }  // namespace
 
-Delivery::Delivery(Context& context, const std::shared_ptr<const CallSpec>& call, Roster& roster)
-    : context_(context), subchannels_(context, call), call_(call), roster_(roster) {
+Delivery::Delivery(Context& context, const std::shared_ptr<const CallSpec>& call,
+                   Participants& participants)
+    : context_(context), subchannels_(context, call), call_(call), participants_(participants) {
   configure();
 }
 
-void Delivery::forward(std::uint8_t seat, const Media& media) {
+void Delivery::forward(std::uint8_t talker_index, const Media& media) {
   const Stream stream = media.stream;
   Counters& counters = context_.counters;
   subchannels_.note_activity();
@@ -49,7 +50,7 @@ void Delivery::forward(std::uint8_t seat, const Media& media) {
   if (subchannels_.carry(stream)) {
     const Bytes bytes = packet.as_seen_by(call_->payloads[stream]);
     if (bytes.empty()) {
-      forward_past_bearers(seat, media);
+      forward_past_bearers(talker_index, media);
     } else {
       subchannels_.send_media(stream, {bytes, Port::kMedia, dscp_[stream]});
     }
@@ -61,21 +62,21 @@ void Delivery::forward(std::uint8_t seat, const Media& media) {
       counters.add(Counter::kPayloadType, lane.legs.size());
     } else {
       counters.add(Counter::kUnicastCopies,
-                   lane.send(context_.output, {bytes, Port::kMedia, dscp_[stream]}, seat));
+                   lane.send(context_.output, {bytes, Port::kMedia, dscp_[stream]}, talker_index));
     }
   }
 }
 
 // The call has no number for this codec, so its bearers cannot carry the packet. Those of their
 // listeners who have the codec get it by unicast.
-void Delivery::forward_past_bearers(std::uint8_t seat, const Media& media) {
+void Delivery::forward_past_bearers(std::uint8_t talker_index, const Media& media) {
   const Stream stream = media.stream;
   Renumbering packet(media, protected_media_);
-  for (const auto& [id, participant] : roster_) {
+  for (const auto& [id, participant] : participants_) {
     const Session& session = *participant.session;
     const StreamSpec& spec = session.spec->streams[stream];
     if ((participant.settled & subchannels_.carrying(stream)) == 0 ||
-        (participant.receiving >> seat & 1) == 0 || !session.reaches(stream) ||
+        (participant.receiving >> talker_index & 1) == 0 || !session.reaches(stream) ||
         !spec.client_receives) {
       continue;
     }
@@ -86,24 +87,24 @@ void Delivery::forward_past_bearers(std::uint8_t seat, const Media& media) {
   }
 }
 
-bool Delivery::complete(Shortcut& shortcut, const PayloadMap& sender) {
-  const std::uint8_t type = shortcut.payload_type;
-  const Stream stream = shortcut.stream;
+bool Delivery::complete(CachedFlow& cached_flow, const PayloadMap& sender) {
+  const std::uint8_t type = cached_flow.payload_type;
+  const Stream stream = cached_flow.stream;
   const auto takes_as_it_is = [&, codec = sender.codec_of(type)](const PayloadMap& listener) {
     return listener.translate(type, codec) == type;
   };
-  shortcut.dscp = dscp_[stream];
-  shortcut.urgent = urgent_;
+  cached_flow.dscp = dscp_[stream];
+  cached_flow.urgent = urgent_;
   if (subchannels_.carry(stream)) {
     if (!takes_as_it_is(call_->payloads[stream])) return false;
-    shortcut.subchannels = &subchannels_;
+    cached_flow.subchannels = &subchannels_;
   }
   for (const Fanout::Lane& lane : fanouts_[stream].lanes()) {
     if (lane.legs.empty()) continue;
-    if (shortcut.legs != nullptr || lane.selective != 0 || !takes_as_it_is(lane.payloads))
+    if (cached_flow.legs != nullptr || lane.selective != 0 || !takes_as_it_is(lane.payloads))
       return false;
-    shortcut.legs = lane.legs.data();
-    shortcut.leg_count = static_cast<std::uint32_t>(lane.legs.size());
+    cached_flow.legs = lane.legs.data();
+    cached_flow.leg_count = static_cast<std::uint32_t>(lane.legs.size());
   }
   return true;
 }
@@ -111,39 +112,39 @@ bool Delivery::complete(Shortcut& shortcut, const PayloadMap& sender) {
 void Delivery::announce(const wire::AppMessage& message, SessionId except) {
   subchannels_.note_activity();
   subchannels_.send_control(message);
-  const auto excepted = roster_.find(except);
-  mailing_list_.send(context_.messenger, message.bytes(),
-                     excepted == roster_.end() ? nullptr : &excepted->second);
+  const auto excepted = participants_.find(except);
+  floor_recipients_.send(context_.control_sender, message.bytes(),
+                         excepted == participants_.end() ? nullptr : &excepted->second);
 }
 
-void Delivery::seat(std::uint8_t seat, SessionId talker) {
-  const auto found = roster_.find(talker);
-  if (found != roster_.end()) take_media_from(found->second);
+void Delivery::add_talker(std::uint8_t talker_index, SessionId talker) {
+  const auto found = participants_.find(talker);
+  if (found != participants_.end()) take_media_from(found->second);
   if (call_->service == Service::kMcvideo) {
-    for (auto& [id, participant] : roster_)
-      set_receiving(participant, seat, id != talker && !call_->manual_reception);
-  } else if (found != roster_.end()) {
+    for (auto& [id, participant] : participants_)
+      set_receiving(participant, talker_index, id != talker && !call_->manual_reception);
+  } else if (found != participants_.end()) {
     found->second.receiving = 0;  // out of its lane altogether, which keeps the lane one run
     refresh(found->second);
   }
 }
 
-void Delivery::unseat(SessionId talker) {
-  const auto found = roster_.find(talker);
-  if (call_->service == Service::kMcvideo || found == roster_.end()) return;
-  found->second.receiving = kAllSeats;
+void Delivery::remove_talker(SessionId talker) {
+  const auto found = participants_.find(talker);
+  if (call_->service == Service::kMcvideo || found == participants_.end()) return;
+  found->second.receiving = kAllTalkers;
   refresh(found->second);
 }
 
 void Delivery::take_media_from(Participant& talker) {
   if (talker.session->talking_in == talker.slot && talker.session->calls.size() == 1) return;
-  context_.shortcuts.close(*talker.session);
+  context_.flow_cache.close(*talker.session);
   talker.session->talking_in = talker.slot;
   context_.outbox.broadcast(TalkingIn{talker.id(), talker.slot});
 }
 
-void Delivery::set_receiving(Participant& participant, std::uint8_t seat, bool receives) {
-  const auto bit = static_cast<SeatSet>(1 << seat);
+void Delivery::set_receiving(Participant& participant, std::uint8_t talker_index, bool receives) {
+  const auto bit = static_cast<TalkerSet>(1 << talker_index);
   if (((participant.receiving & bit) != 0) == receives) return;
   participant.receiving ^= bit;
   refresh(participant);
@@ -166,9 +167,9 @@ void Delivery::refresh(Participant& participant) {
   const bool told_by_multicast =
       (participant.settled & subchannels_.carrying(Stream::kControl)) != 0;
   if (session.reaches(Stream::kControl) && !told_by_multicast && !participant.leaving) {
-    mailing_list_.put(participant);
+    floor_recipients_.put(participant);
   } else {
-    mailing_list_.remove(participant);
+    floor_recipients_.remove(participant);
   }
   credit(participant, participant.receiving != 0 ? participant.settled & carrying_media() : 0);
 }
@@ -176,7 +177,7 @@ void Delivery::refresh(Participant& participant) {
 void Delivery::remove(Participant& participant) {
   participant.receiving = 0;
   refresh(participant);
-  mailing_list_.remove(participant);
+  floor_recipients_.remove(participant);
 }
 
 void Delivery::set_listening(Participant& participant, SubchannelSet subchannels) {
@@ -213,7 +214,7 @@ void Delivery::add_subchannel(std::uint8_t place, std::shared_ptr<const Subchann
 void Delivery::remove_subchannel(std::uint8_t place, bool unmap) {
   const SubchannelSet removed = SubchannelSet{1} << place;
   if ((subchannels_.mapped() & removed) == 0) return;
-  for (auto& [id, participant] : roster_) {
+  for (auto& [id, participant] : participants_) {
     if ((participant.listening & removed) != 0) {
       set_listening(participant, participant.listening & ~removed);
     }
@@ -224,8 +225,8 @@ void Delivery::remove_subchannel(std::uint8_t place, bool unmap) {
 void Delivery::expire() {
   subchannels_.expire();
   while (const auto entry = overlaps_.pop_due(context_.now)) {
-    const auto found = roster_.find(entry->key);
-    if (found == roster_.end() || found->second.settles_at == kNever) continue;
+    const auto found = participants_.find(entry->key);
+    if (found == participants_.end() || found->second.settles_at == kNever) continue;
     Participant& participant = found->second;
     if (participant.settles_at > context_.now) {
       overlaps_.add(participant.settles_at, entry->key);

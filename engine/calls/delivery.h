@@ -3,8 +3,8 @@
 // listener for a whole overlap, and resumes the moment that none does.
 #pragma once
 
-#include "engine/calls/mailing_list.h"
-#include "engine/mbms/subchannels.h"
+#include "engine/calls/floor_recipients.h"
+#include "engine/calls/mbms/subchannels.h"
 
 namespace tocsin::engine {
 
@@ -18,22 +18,23 @@ struct Media {
 class Delivery {
  public:
   // `call` is the owner's current spec.
-  Delivery(Context& context, const std::shared_ptr<const CallSpec>& call, Roster& roster);
+  Delivery(Context& context, const std::shared_ptr<const CallSpec>& call,
+           Participants& participants);
 
-  void forward(std::uint8_t seat, const Media& media);
+  void forward(std::uint8_t talker_index, const Media& media);
   std::uint8_t dscp(Stream stream) const { return dscp_[stream]; }
   // Fills in where its packets go. False if listeners differ in what they must get.
-  bool complete(Shortcut& shortcut, const PayloadMap& sender);
+  bool complete(CachedFlow& cached_flow, const PayloadMap& sender);
   void note_past_activity(Time when) { subchannels_.note_past_activity(when); }
   // Sends a message to everyone but `except`, once on each subchannel and by unicast to the rest.
   void announce(const wire::AppMessage& message, SessionId except);
 
   // A talker, who may be another server's, gets none of its own media.
-  void seat(std::uint8_t seat, SessionId talker);
-  void unseat(SessionId talker);
+  void add_talker(std::uint8_t talker_index, SessionId talker);
+  void remove_talker(SessionId talker);
   // From now on its session's RTP is for this call.
   void take_media_from(Participant& talker);
-  void set_receiving(Participant& participant, std::uint8_t seat, bool receives);
+  void set_receiving(Participant& participant, std::uint8_t talker_index, bool receives);
 
   // Brings a participant's legs into line with its session and its `receiving`.
   void refresh(Participant& participant);
@@ -51,7 +52,7 @@ class Delivery {
   Time next_deadline() const { return std::min(subchannels_.next_deadline(), overlaps_.next()); }
 
  private:
-  void forward_past_bearers(std::uint8_t seat, const Media& media);
+  void forward_past_bearers(std::uint8_t talker_index, const Media& media);
   SubchannelSet carrying_media() const {
     return subchannels_.carrying(Stream::kAudio) | subchannels_.carrying(Stream::kVideo);
   }
@@ -64,10 +65,10 @@ class Delivery {
   bool urgent_ = false;
   Subchannels subchannels_;
   ByMediaStream<Fanout> fanouts_;
-  MailingList mailing_list_;
+  FloorRecipients floor_recipients_;
   Deadlines<SessionId> overlaps_;
   const std::shared_ptr<const CallSpec>& call_;
-  Roster& roster_;
+  Participants& participants_;
 };
 
 }  // namespace tocsin::engine

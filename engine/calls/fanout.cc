@@ -4,45 +4,46 @@
 
 namespace tocsin::engine {
 
-std::size_t Fanout::Lane::send(Output& output, const Payload& payload, std::uint8_t seat) const {
+std::size_t Fanout::Lane::send(Output& output, const Payload& payload,
+                               std::uint8_t talker_index) const {
   if (selective == 0) {
     output.send(payload, legs);
     return legs.size();
   }
-  const auto receives = [seat](SeatSet set) { return (set >> seat & 1) != 0; };
+  const auto receives = [talker_index](TalkerSet set) { return (set >> talker_index & 1) != 0; };
   std::size_t sent = 0;
-  for (auto first = std::ranges::find_if(seats, receives); first != seats.end();) {
-    const auto last = std::find_if_not(first, seats.end(), receives);
-    output.send(payload, std::span(legs).subspan(first - seats.begin(), last - first));
+  for (auto first = std::ranges::find_if(talkers, receives); first != talkers.end();) {
+    const auto last = std::find_if_not(first, talkers.end(), receives);
+    output.send(payload, std::span(legs).subspan(first - talkers.begin(), last - first));
     sent += last - first;
-    first = std::find_if(last, seats.end(), receives);
+    first = std::find_if(last, talkers.end(), receives);
   }
   return sent;
 }
 
-void Fanout::put(Place& place, const Leg& leg, const PayloadMap& payloads, SeatSet seats) {
+void Fanout::put(Place& place, const Leg& leg, const PayloadMap& payloads, TalkerSet talkers) {
   remove(place);
   place.lane = lane_for(payloads);
   Lane& lane = lanes_[place.lane];
   place.index = static_cast<std::uint32_t>(lane.legs.size());
   lane.legs.push_back(leg);
-  lane.seats.push_back(seats);
+  lane.talkers.push_back(talkers);
   lane.places.push_back(&place);
-  if (seats != kAllSeats) ++lane.selective;
+  if (talkers != kAllTalkers) ++lane.selective;
 }
 
 void Fanout::remove(Place& place) {
   if (place.index == Place::kAbsent) return;
   Lane& lane = lanes_[place.lane];
   const std::uint32_t index = place.index;
-  if (lane.seats[index] != kAllSeats) --lane.selective;
+  if (lane.talkers[index] != kAllTalkers) --lane.selective;
   const auto fill_from_back = [index](auto& column) {
     column[index] = column.back();
     column.pop_back();
   };
   lane.places.back()->index = index;
   fill_from_back(lane.legs);
-  fill_from_back(lane.seats);
+  fill_from_back(lane.talkers);
   fill_from_back(lane.places);
   place.index = Place::kAbsent;
 }

@@ -6,14 +6,14 @@
 
 #include <vector>
 
-#include "engine/calls/payload_map.h"
-#include "engine/io.h"
+#include "engine/api/io.h"
+#include "engine/api/payload_map.h"
 
 namespace tocsin::engine {
 
-// Bit n stands for the floor holder in seat n.
-using SeatSet = std::uint8_t;
-inline constexpr SeatSet kAllSeats = 0xff;
+// Bit n stands for the floor holder with talker index n.
+using TalkerSet = std::uint8_t;
+inline constexpr TalkerSet kAllTalkers = 0xff;
 
 class Fanout {
  public:
@@ -27,17 +27,17 @@ class Fanout {
 
   struct Lane {
     std::vector<Leg> legs;
-    std::size_t selective = 0;  // how many of them do not receive every seat
+    std::size_t selective = 0;  // how many of them do not receive every talker
     PayloadMap payloads;
-    std::vector<SeatSet> seats;  // these two run parallel to the legs
+    std::vector<TalkerSet> talkers;  // these two run parallel to the legs
     std::vector<Place*> places;
 
-    // Sends to those who receive the seat, and returns their number.
-    std::size_t send(Output& output, const Payload& payload, std::uint8_t seat) const;
+    // Sends to those who receive that talker, and returns their number.
+    std::size_t send(Output& output, const Payload& payload, std::uint8_t talker_index) const;
   };
 
   // Adds the listener, or changes it. Both this and `remove` take constant time.
-  void put(Place& place, const Leg& leg, const PayloadMap& payloads, SeatSet seats);
+  void put(Place& place, const Leg& leg, const PayloadMap& payloads, TalkerSet talkers);
   void remove(Place& place);
 
   std::span<const Lane> lanes() const { return lanes_; }

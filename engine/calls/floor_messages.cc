@@ -24,12 +24,12 @@ std::vector<wire::FloorMessage> change_reception(Delivery& delivery, Participant
   const bool start = request.type == FloorType::kReceiveRequest;
   const FloorType reply = start ? FloorType::kReceiveResponse : FloorType::kReceptionEndResponse;
   std::vector<wire::FloorMessage> responses;
-  for (const auto& [seat, talker, about] : transmissions) {
+  for (const auto& [talker_index, talker, about] : transmissions) {
     const bool named = request.party.empty()
                            ? !request.audio_ssrc || request.audio_ssrc == about.audio_ssrc
                            : request.party == about.party;
     if (!named || talker == receiver.id()) continue;
-    delivery.set_receiving(receiver, seat, start);
+    delivery.set_receiving(receiver, talker_index, start);
     responses.push_back({.type = reply,
                          .party = about.party,
                          .audio_ssrc = about.audio_ssrc,

@@ -10,7 +10,7 @@ namespace tocsin::engine {
 wire::FloorMessage completed(const CallSpec& call, wire::FloorMessage message);
 
 struct Transmission {
-  std::uint8_t seat = 0;
+  std::uint8_t talker_index = 0;
   SessionId talker{};
   wire::FloorMessage about;  // with the talker's identity and SSRCs
 };

@@ -8,12 +8,12 @@ using wire::FloorMessage;
 using wire::FloorType;
 
 FloorServer::FloorServer(Context& context, const std::shared_ptr<const CallSpec>& call,
-                         Roster& roster, Delivery& delivery)
+                         Participants& participants, Delivery& delivery)
     : arbiter_(context.now, call->floor, context.settings.timers, *this),
       trunks_(context, call->id),
       context_(context),
       call_(call),
-      roster_(roster),
+      participants_(participants),
       delivery_(delivery) {}
 
 void FloorServer::receive(Participant& from, Ssrc ssrc, const FloorMessage& message) {
@@ -22,7 +22,7 @@ void FloorServer::receive(Participant& from, Ssrc ssrc, const FloorMessage& mess
   if (is_about_reception(message)) {
     std::vector<Transmission> transmissions;
     for (const floor::Holder& holder : arbiter_.holders())
-      transmissions.push_back({holder.seat, holder.request.from, about({}, holder)});
+      transmissions.push_back({holder.talker_index, holder.request.from, about({}, holder)});
     for (const FloorMessage& response : change_reception(delivery_, from, message, transmissions))
       tell(from.id(), response);
   }
@@ -78,7 +78,9 @@ void FloorServer::request(const floor::Request& request) {
 void FloorServer::end_delay() {
   delay_ends_ = kNever;
   for (floor::Request& waiting : std::exchange(delayed_, {})) {
-    if (!roster_.contains(waiting.from) && !trunks_.visitors().contains(waiting.from)) continue;
+    if (!participants_.contains(waiting.from) &&
+        !trunks_.remote_participants().contains(waiting.from))
+      continue;
     waiting.rights = spec_of(waiting.from).rights;
     request(waiting);
   }
@@ -97,8 +99,8 @@ void FloorServer::tell_state(SessionId to) {
 }
 
 bool FloorServer::reclaim(SessionId talker) {
-  const auto found = roster_.find(talker);
-  if (found != roster_.end() && !found->second.spec->rights.receive_only &&
+  const auto found = participants_.find(talker);
+  if (found != participants_.end() && !found->second.spec->rights.receive_only &&
       !arbiter_.involves(talker) && arbiter_.holders().size() < call_->floor.max_holders) {
     request_implicitly(found->second);
   }
@@ -120,8 +122,8 @@ void FloorServer::expire() {
 FloorChanged FloorServer::talkers() const {
   FloorChanged change{call_->id};
   for (const floor::Holder& holder : arbiter_.holders()) {
-    if (is_visitor(holder.request.from)) {
-      change.visitors.push_back(spec_of(holder.request.from).user);
+    if (is_remote(holder.request.from)) {
+      change.remote_participants.push_back(spec_of(holder.request.from).user);
     } else {
       change.holders.push_back(holder.request.from);
     }
@@ -132,23 +134,23 @@ FloorChanged FloorServer::talkers() const {
 void FloorServer::tell(SessionId to, FloorMessage message) {
   if (to == echo_.first) message.track_info = echo_.second;
   const wire::AppMessage encoded = encode(completed(*call_, message));
-  if (is_visitor(to)) return trunks_.tell(to, encoded.bytes());
-  const auto found = roster_.find(to);
-  if (found == roster_.end()) return;  // its packet was on the way here when it left
-  context_.messenger.to_session(*found->second.session, found->second.slot, encoded.bytes());
+  if (is_remote(to)) return trunks_.tell(to, encoded.bytes());
+  const auto found = participants_.find(to);
+  if (found == participants_.end()) return;  // its packet was on the way here when it left
+  context_.control_sender.to_session(*found->second.session, found->second.slot, encoded.bytes());
 }
 
-void FloorServer::seated(const floor::Holder& holder) {
+void FloorServer::talker_added(const floor::Holder& holder) {
   context_.counters.add(Counter::kFloorGrants);
-  delivery_.seat(holder.seat, holder.request.from);
+  delivery_.add_talker(holder.talker_index, holder.request.from);
   context_.outbox.report(talkers());
 }
 
 void FloorServer::announce_taken(const floor::Holder& holder) { announce(taken(holder), &holder); }
 
-void FloorServer::unseated(const floor::Holder& holder) {
+void FloorServer::talker_removed(const floor::Holder& holder) {
   if (is_video()) announce(about(FloorType::kEndNotify, holder), &holder);
-  delivery_.unseat(holder.request.from);
+  delivery_.remove_talker(holder.request.from);
   context_.outbox.report(talkers());
 }
 
@@ -164,7 +166,7 @@ void FloorServer::announce(const FloorMessage& message, const floor::Holder* abo
 }
 
 const ParticipantSpec& FloorServer::spec_of(SessionId who) const {
-  return is_visitor(who) ? trunks_.visitors().at(who) : *roster_.at(who).spec;
+  return is_remote(who) ? trunks_.remote_participants().at(who) : *participants_.at(who).spec;
 }
 
 FloorMessage FloorServer::about(FloorType type, const floor::Holder& holder) const {

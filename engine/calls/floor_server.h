@@ -3,8 +3,8 @@
 #pragma once
 
 #include "engine/calls/floor_messages.h"
+#include "engine/calls/peers/trunks.h"
 #include "engine/floor/arbiter.h"
-#include "engine/peers/trunks.h"
 
 namespace tocsin::engine {
 
@@ -20,8 +20,8 @@ class FloorServer final : private floor::Announcer {
   static constexpr Duration kStateInterval = std::chrono::seconds(1);
 
   // `call` is the owner's current spec.
-  FloorServer(Context& context, const std::shared_ptr<const CallSpec>& call, Roster& roster,
-              Delivery& delivery);
+  FloorServer(Context& context, const std::shared_ptr<const CallSpec>& call,
+              Participants& participants, Delivery& delivery);
 
   void receive(Participant& from, Ssrc ssrc, const wire::FloorMessage& message);
   void request_implicitly(const Participant& participant);
@@ -35,13 +35,13 @@ class FloorServer final : private floor::Announcer {
   // For RTP during recovery. Returns whether its sender has the floor.
   bool reclaim(SessionId talker);
 
-  // floor_visitors.cc
+  // peers/remote_participants.cc
   void put_trunk(const Session& peer, const PutTrunk& command);
   void remove_trunk(SessionId peer);
-  void set_guest(const SetGuest& command);
-  void receive(SessionId visitor, const wire::TrunkMessage& head, Ssrc ssrc,
+  void set_remote_user(const SetRemoteUser& command);
+  void receive(SessionId remote, const wire::TrunkMessage& head, Ssrc ssrc,
                const wire::FloorMessage& message);
-  std::vector<SessionId> visitors_named(std::string_view user) const;
+  std::vector<SessionId> remote_participants_named(std::string_view user) const;
 
   void expire();
   Time next_deadline() const {
@@ -55,9 +55,9 @@ class FloorServer final : private floor::Announcer {
 
  private:
   void tell(SessionId to, wire::FloorMessage message) override;
-  void seated(const floor::Holder& holder) override;
+  void talker_added(const floor::Holder& holder) override;
   void announce_taken(const floor::Holder& holder) override;
-  void unseated(const floor::Holder& holder) override;
+  void talker_removed(const floor::Holder& holder) override;
   void announce_idle() override;
   void inactive() override;
 
@@ -83,7 +83,7 @@ class FloorServer final : private floor::Announcer {
   Trunks trunks_;
   Context& context_;
   const std::shared_ptr<const CallSpec>& call_;
-  Roster& roster_;
+  Participants& participants_;
   Delivery& delivery_;
   std::uint16_t sequence_ = 0;
   // While a message is handled: its sender, and the Track Info that replies must echo (8.2.3.13).

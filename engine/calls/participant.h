@@ -17,19 +17,19 @@ struct Participant {
   bool asked_for_floor = false;  // of another server, which must then be told when it leaves
 
   // Delivery's.
-  SeatSet receiving = kAllSeats;  // whose media it is to get
+  TalkerSet receiving = kAllTalkers;  // whose media it is to get
   SubchannelSet listening = 0;
   SubchannelSet settled = 0;  // those that have carried the call to it for a whole overlap
   Time settles_at = kNever;
   std::optional<std::uint8_t> counted_on;  // the subchannel that is credited with it
   ByMediaStream<Fanout::Place> places{};
-  std::uint32_t mailing_place = Fanout::Place::kAbsent;
+  std::uint32_t recipient_index = Fanout::Place::kAbsent;
 
   SessionId id() const { return session->spec->id; }
   Ssrc uplink_ssrc() const { return Ssrc{raw(session->spec->uplink_ssrc) + slot}; }
 };
 
 // A Fanout points into its participants, so they must not move.
-using Roster = absl::node_hash_map<SessionId, Participant>;
+using Participants = absl::node_hash_map<SessionId, Participant>;
 
 }  // namespace tocsin::engine

@@ -33,7 +33,7 @@ void Arbiter::leave(Time now, SessionId who) {
 void Arbiter::dismiss(Time now, SessionId who) {
   withdraw(who);
   forgive(who);
-  if (find_holder(who) != nullptr) unseat(now, who);
+  if (find_holder(who) != nullptr) remove_talker(now, who);
 }
 
 void Arbiter::set_linked(Time now, bool linked) {
@@ -48,7 +48,7 @@ bool Arbiter::involves(SessionId who) const {
 }
 
 void Arbiter::release(Time now, SessionId who) {
-  if (find_holder(who) != nullptr) return unseat(now, who);
+  if (find_holder(who) != nullptr) return remove_talker(now, who);
   withdraw(who);
   forgive(who);
   announcer_.tell_state(who);
@@ -66,11 +66,11 @@ void Arbiter::revoke(Time now, std::optional<SessionId> who, RevokeCause cause) 
 }
 
 void Arbiter::grant(Time now, const Request& request, bool repeat) {
-  unsigned taken_seats = 0;
-  for (const Holder& other : holders_) taken_seats |= 1U << other.seat;
+  unsigned taken_indexes = 0;
+  for (const Holder& other : holders_) taken_indexes |= 1U << other.talker_index;
   Holder& holder = holders_.emplace_back();
   holder.request = request;
-  holder.seat = static_cast<std::uint8_t>(std::countr_one(taken_seats));
+  holder.talker_index = static_cast<std::uint8_t>(std::countr_one(taken_indexes));
   holder.sends = 1;
   holder.end_of_media = arm(now + timers_.end_of_media);
   // A client repeats a request until it is answered, but nothing makes it ask again for a grant
@@ -82,7 +82,7 @@ void Arbiter::grant(Time now, const Request& request, bool repeat) {
   inactivity_ = kNever;
   forgive(request.from);
 
-  announcer_.seated(holder);
+  announcer_.talker_added(holder);
   send_granted(now, holder);
   announcer_.announce_taken(holder);
 }
@@ -114,12 +114,12 @@ void Arbiter::send_revoke(SessionId to, RevokeCause cause) {
   announcer_.tell(to, {.type = FloorType::kRevoke, .cause = raw(cause)});
 }
 
-void Arbiter::unseat(Time now, SessionId who) {
-  Holder* seated = find_holder(who);
-  const Holder holder = *seated;
-  holders_.erase(seated);
+void Arbiter::remove_talker(Time now, SessionId who) {
+  Holder* current = find_holder(who);
+  const Holder holder = *current;
+  holders_.erase(current);
   last_turn_ = {who, now};
-  announcer_.unseated(holder);
+  announcer_.talker_removed(holder);
   serve_queue(now);  // with no Floor Idle in between (6.3.4.3.2)
   if (!holders_.empty()) return;
   announcer_.announce_idle();
@@ -154,7 +154,7 @@ void Arbiter::expire(Time now) {
   };
   for (auto over = std::ranges::find_if(holders_, is_over); over != holders_.end();
        over = std::ranges::find_if(holders_, is_over)) {
-    unseat(now, over->request.from);
+    remove_talker(now, over->request.from);
   }
   for (Holder& holder : holders_) expire_holder(now, holder);
   expire_offenders(now);

@@ -1,14 +1,14 @@
 // Decides who may talk: the general machine of TS 24.380 6.3.4, with the machines towards each
 // participant (6.3.5) folded in. Their states follow from it, except "not permitted but sends
-// media", which is the list of offenders. With several seats it is MCVideo's arbitration too.
+// media", which is the list of offenders. With several talkers it is MCVideo's arbitration too.
 #pragma once
 
 #include <absl/container/inlined_vector.h>
 
 #include <vector>
 
-#include "engine/floor/policy.h"
-#include "engine/settings.h"
+#include "engine/api/floor_policy.h"
+#include "engine/api/settings.h"
 #include "engine/wire/floor_message.h"
 
 namespace tocsin::floor {
@@ -24,7 +24,7 @@ struct Request {
 
 struct Holder {
   Request request;
-  std::uint8_t seat = 0;  // below kMaxHolders, and no other holder's
+  std::uint8_t talker_index = 0;  // below kMaxHolders, and no other holder's
   std::optional<wire::RevokeCause> revoked;
   std::uint8_t sends = 0;      // of Granted, or of Revoke once revoked
   Time end_of_media = kNever;  // T1
@@ -41,9 +41,9 @@ class Announcer {
   // Floor Idle or Floor Taken, whichever holds.
   virtual void tell_state(SessionId to) = 0;
   // Before the holder is told, so that its media finds the way open.
-  virtual void seated(const Holder& holder) = 0;
+  virtual void talker_added(const Holder& holder) = 0;
   virtual void announce_taken(const Holder& holder) = 0;
-  virtual void unseated(const Holder& holder) = 0;
+  virtual void talker_removed(const Holder& holder) = 0;
   virtual void announce_idle() = 0;
   virtual void inactive() = 0;
 };
@@ -73,7 +73,7 @@ class Arbiter {
   // Every holder, when none is named.
   void revoke(Time now, std::optional<SessionId> who, wire::RevokeCause cause);
 
-  // Notes an RTP packet, and returns its sender's seat if the packet is to be forwarded.
+  // Notes an RTP packet, and returns its sender's talker index if the packet is to be forwarded.
   std::optional<std::uint8_t> admit_media(Time now, SessionId from) {
     Holder* holder = find_holder(from);
     if (holder == nullptr) {
@@ -85,13 +85,14 @@ class Arbiter {
       holder->stop_talking = arm(now + policy_.max_talk_time);
       holder->repeat = kNever;
     }
-    return holder->seat;
+    return holder->talker_index;
   }
 
-  // Restarts T1 for a packet that the holder of this seat sent earlier, without being asked about.
-  void note_media(Time when, std::uint8_t seat) {
+  // Restarts T1 for a packet that the holder with this index sent earlier, without being asked
+  // about.
+  void note_media(Time when, std::uint8_t talker_index) {
     for (Holder& holder : holders_) {
-      if (holder.seat != seat) continue;
+      if (holder.talker_index != talker_index) continue;
       holder.end_of_media = std::max(holder.end_of_media, when + timers_.end_of_media);
     }
   }
@@ -127,7 +128,7 @@ class Arbiter {
 
   // requests.cc
   int rank(const Request& request) const;
-  std::size_t seats_being_freed() const;
+  std::size_t grants_being_freed() const;
   bool preempt(Time now, const Request& request);
   void enqueue(const Request& request);
   void withdraw(SessionId who);
@@ -139,7 +140,7 @@ class Arbiter {
   void send_granted(Time now, const Holder& holder);
   void revoke(Time now, Holder& holder, wire::RevokeCause cause);
   void send_revoke(SessionId to, wire::RevokeCause cause);
-  void unseat(Time now, SessionId who);
+  void remove_talker(Time now, SessionId who);
   void refuse_media(Time now, SessionId from);
   void forgive(SessionId who);
   void start_inactivity(Time now);

@@ -66,7 +66,7 @@ int Arbiter::rank(const Request& request) const {
   return request.priority >= policy_.preemptive_priority ? 1 : 0;
 }
 
-std::size_t Arbiter::seats_being_freed() const {
+std::size_t Arbiter::grants_being_freed() const {
   return std::ranges::count_if(holders_,
                                [](const Holder& holder) { return holder.revoked.has_value(); });
 }
@@ -77,7 +77,7 @@ bool Arbiter::preempt(Time now, const Request& request) {
   const std::size_t ahead = std::ranges::count_if(queue_, [&](const Request& other) {
     return other.from != request.from && rank(other) >= own_rank;
   });
-  if (ahead >= seats_being_freed()) {
+  if (ahead >= grants_being_freed()) {
     Holder* weakest = nullptr;
     for (Holder& holder : holders_) {
       if (holder.revoked || rank(holder.request) >= own_rank) continue;
@@ -115,8 +115,9 @@ void Arbiter::serve_queue(Time now) {
       grant(now, head, true);
     }
   }
-  // One who cannot queue waits only for a seat that it has pre-empted, and may have been overtaken.
-  for (std::size_t place = queue_.size(); place > seats_being_freed(); --place) {
+  // One who cannot queue waits only for a grant that it has pre-empted, and may have been
+  // overtaken.
+  for (std::size_t place = queue_.size(); place > grants_being_freed(); --place) {
     const Request waiting = queue_[place - 1];
     if (waiting.rights.queueing && policy_.queue_length != 0) continue;
     withdraw(waiting.from);

@@ -47,7 +47,7 @@ void Connector::send(Time now, const Session& session, Slot slot, Pending& pendi
       .media_line = audio_line != 0 ? audio_line : streams[Stream::kVideo].line,
       .control_line = streams[Stream::kControl].line,
       .cause = pending.cause};
-  messenger_.to_session(session, slot, encode(message).bytes());
+  control_sender_.to_session(session, slot, encode(message).bytes());
   ++pending.sends;
   pending.due = now + repetition(pending).interval;
   deadlines_.add(pending.due, {session.spec->id, slot});

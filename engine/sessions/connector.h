@@ -2,16 +2,17 @@
 // and repeats them until they are acknowledged. It outlives calls, as Disconnect must.
 #pragma once
 
-#include "engine/deadlines.h"
-#include "engine/messenger.h"
+#include "engine/base/deadlines.h"
+#include "engine/sessions/control_sender.h"
 #include "engine/sessions/directory.h"
 
 namespace tocsin::engine {
 
 class Connector {
  public:
-  Connector(const Timers& timers, const Directory& directory, Messenger& messenger, Outbox& outbox)
-      : timers_(timers), directory_(directory), messenger_(messenger), outbox_(outbox) {}
+  Connector(const Timers& timers, const Directory& directory, ControlSender& control_sender,
+            Outbox& outbox)
+      : timers_(timers), directory_(directory), control_sender_(control_sender), outbox_(outbox) {}
 
   void connect(Time now, const Session& session, Slot slot, std::shared_ptr<const CallSpec> call);
   void disconnect(Time now, const Session& session, const RemoveParticipant& command);
@@ -42,7 +43,7 @@ class Connector {
 
   const Timers& timers_;
   const Directory& directory_;
-  Messenger& messenger_;
+  ControlSender& control_sender_;
   Outbox& outbox_;
   absl::flat_hash_map<Key, Pending> pending_;
   Deadlines<Key> deadlines_;

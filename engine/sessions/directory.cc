@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "engine/sessions/srtcp_context.h"
+#include "engine/api/srtcp_context.h"
 #include "engine/wire/checksum.h"
 #include "engine/wire/rtp.h"
 

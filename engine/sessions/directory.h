@@ -6,7 +6,7 @@
 
 #include <functional>
 
-#include "engine/handover.h"
+#include "engine/ipc/handover.h"
 #include "engine/sessions/session.h"
 
 namespace tocsin::engine {

@@ -5,7 +5,7 @@
 
 #include <algorithm>
 
-#include "engine/commands.h"
+#include "engine/api/commands.h"
 
 namespace tocsin::engine {
 

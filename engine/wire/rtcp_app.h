@@ -5,7 +5,7 @@
 #include <array>
 #include <optional>
 
-#include "engine/ids.h"
+#include "engine/base/ids.h"
 #include "engine/wire/bytes.h"
 
 namespace tocsin::wire {

@@ -2,7 +2,7 @@
 // forwarding needs. Nothing after the header is looked at: it is usually encrypted.
 #pragma once
 
-#include "engine/ids.h"
+#include "engine/base/ids.h"
 #include "engine/wire/rtcp_app.h"
 
 namespace tocsin::wire {

@@ -9,10 +9,10 @@ namespace {
 
 constexpr std::string_view kName = "TCSN";
 constexpr std::uint8_t kMediaType = 96;
-constexpr std::uint8_t kSeats = 8;
+constexpr std::uint8_t kMaxTalkers = 8;
 
 enum MediaFlag : std::uint8_t { kVideo = 1, kUpstream = 2, kHasCodec = 4 };
-enum Field : std::uint8_t { kCallAndSession, kSeating, kUser, kAlias, kRights };
+enum Field : std::uint8_t { kCallAndSession, kTalkers, kUser, kAlias, kRights };
 enum RightsFlag : std::uint8_t { kQueueing = 1, kReceiveOnly = 2, kImplicit = 4 };
 
 void store_ids(std::uint8_t* at, const TrunkAddress& address) {
@@ -23,12 +23,13 @@ void store_ids(std::uint8_t* at, const TrunkAddress& address) {
   }
 }
 
-std::optional<TrunkAddress> load_address(const std::uint8_t* at, bool upstream, std::uint8_t seat) {
+std::optional<TrunkAddress> load_address(const std::uint8_t* at, bool upstream,
+                                         std::uint8_t talker_index) {
   const auto load64 = [](const std::uint8_t* from) {
     return std::uint64_t{load32(from)} << 32 | load32(from + 4);
   };
-  if (seat >= kSeats || load64(at + 8) > kMaxSessionId) return std::nullopt;
-  return TrunkAddress{CallId{load64(at)}, upstream, SessionId{load64(at + 8)}, seat};
+  if (talker_index >= kMaxTalkers || load64(at + 8) > kMaxSessionId) return std::nullopt;
+  return TrunkAddress{CallId{load64(at)}, upstream, SessionId{load64(at + 8)}, talker_index};
 }
 
 }  // namespace
@@ -38,7 +39,7 @@ void encode(const TrunkMedia& header, MutableBytes out) {
   out[1] = static_cast<std::uint8_t>(kMediaType | (header.video ? kVideo : 0) |
                                      (header.address.upstream ? kUpstream : 0) |
                                      (header.codec ? kHasCodec : 0));
-  out[2] = header.address.seat;
+  out[2] = header.address.talker_index;
   out[3] = 0;
   store32(&out[4], header.codec.value_or(0));
   store_ids(&out[8], header.address);
@@ -60,7 +61,7 @@ AppMessage encode(const TrunkMessage& message) {
   AppMessage out(kName, raw(message.kind));
   std::array<std::uint8_t, 16> ids{};
   store_ids(ids.data(), message.address);
-  out.add(kCallAndSession, ids).add_octets(kSeating, message.address.seat, message.seats);
+  out.add(kCallAndSession, ids).add_octets(kTalkers, message.address.talker_index, message.talkers);
   if (message.kind != TrunkMessage::Kind::kFromClient) return out;
   const auto flags = static_cast<std::uint8_t>((message.queueing ? kQueueing : 0) |
                                                (message.receive_only ? kReceiveOnly : 0) |
@@ -73,17 +74,17 @@ AppMessage encode(const TrunkMessage& message) {
 std::optional<TrunkMessage> decode_trunk_message(const AppPacket& packet) {
   using Kind = TrunkMessage::Kind;
   const Bytes ids = packet.field(kCallAndSession).value_or(Bytes());
-  const Bytes seating = packet.field(kSeating).value_or(Bytes());
+  const Bytes talkers = packet.field(kTalkers).value_or(Bytes());
   const Bytes rights = packet.field(kRights).value_or(Bytes());
   const Kind kind{packet.subtype};
   const bool upstream = kind == Kind::kFromClient;
-  if (packet.name != kName || kind > Kind::kRecover || ids.size() < 16 || seating.size() < 2 ||
+  if (packet.name != kName || kind > Kind::kRecover || ids.size() < 16 || talkers.size() < 2 ||
       (upstream && rights.size() < 3)) {
     return std::nullopt;
   }
-  const std::optional<TrunkAddress> address = load_address(ids.data(), upstream, seating[0]);
+  const std::optional<TrunkAddress> address = load_address(ids.data(), upstream, talkers[0]);
   if (!address) return std::nullopt;
-  if (!upstream) return TrunkMessage{kind, *address, seating[1]};
+  if (!upstream) return TrunkMessage{kind, *address, talkers[1]};
   return TrunkMessage{.address = *address,
                       .user = packet.text(kUser),
                       .alias = packet.text(kAlias),

@@ -11,7 +11,7 @@ struct TrunkAddress {
   bool upstream = false;  // towards that server
   // The participating server's session that sent it, is its addressee, or is talking. Or zero.
   SessionId session{};
-  std::uint8_t seat = 0;
+  std::uint8_t talker_index = 0;
 };
 
 // Goes before an RTP packet. It begins as RTP does, so that it can share the media port.
@@ -39,7 +39,7 @@ struct TrunkMessage {
 
   Kind kind = Kind::kFromClient;
   TrunkAddress address;
-  std::uint8_t seats = 0;  // bit n: seat n is taken
+  std::uint8_t talkers = 0;  // bit n: talker index n is taken
   // From a participant: who it is, and what its own server allows it.
   std::string_view user;
   std::string_view alias;

@@ -1,18 +1,14 @@
 add_library(tocsin_world STATIC network.cc world.cc)
 target_link_libraries(tocsin_world
-  PUBLIC tocsin_control tocsin_engine_rig tocsin_simulated_bmsc GTest::gmock)
+  PUBLIC tocsin_cluster tocsin_engine_rig tocsin_simulated_bmsc GTest::gmock)
+tocsin_batch(8 tocsin_world)
+tocsin_reuse(tocsin_test_headers tocsin_world)
 
-tocsin_test(control_tests
-  SOURCES access_test.cc affiliation_test.cc alerts_test.cc aliases_test.cc calls_test.cc
-          cluster_test.cc diagnosis_test.cc durability_test.cc groups_test.cc location_test.cc mbms_simulation_test.cc
-          mbms_test.cc partners_test.cc peer_bearers_test.cc peer_calls_test.cc profiles_test.cc
-          provisioning_test.cc sdp_test.cc sessions_test.cc
+# The tests in ../apps run against the same world.
+tocsin_test(control_tests FOLDERS api base cluster procedures runtime ../apps BATCH 16 PRECOMPILED
   LIBRARIES tocsin_handsets tocsin_text tocsin_world)
-tocsin_batch(10 control_tests tocsin_world)
 
-add_subdirectory(mb2c)
+add_subdirectory(adapters/mb2c)
 
-tocsin_test(store_tests
-  SOURCES store/contract_test.cc store/etcd_test.cc
+tocsin_test(store_tests FOLDERS adapters/etcd SOURCES adapters/store_contract_test.cc BATCH 4 PRECOMPILED
   LIBRARIES tocsin_etcd tocsin_etcd_members)
-tocsin_batch(2 store_tests)

@@ -17,7 +17,7 @@ class Servers : public testing::Test {
                            .first_tmgi = static_cast<std::uint32_t>(letter) << 16};
       options.core.local = {.v4 = address_of(letter)};
       options.core.peering.server_id = id_of(letter);
-      options.core.crowds = {.threshold = 3, .release_threshold = 2};
+      options.core.dynamic_bearers = {.threshold = 3, .release_threshold = 2};
       for (const std::string& link : links) {
         if (!control::contains(link, letter)) continue;
         const char other = link[0] == letter ? link[1] : link[0];
@@ -60,7 +60,7 @@ class Servers : public testing::Test {
   Phone& phone(const std::string& user, const std::string& group = "fire-h") {
     return home_of(user).phone(user, group);
   }
-  std::size_t call_count(World& world) { return world.core().roster.all().size(); }
+  std::size_t call_count(World& world) { return world.core().call_table.all().size(); }
   // The RTP packets that crossed from one server to another.
   std::size_t media_on(World& from, World& to) {
     return std::ranges::count(network->trunks[{&from, &to}], engine::Port::kMedia, &Sent::from);

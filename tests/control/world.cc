@@ -3,8 +3,9 @@
 #include <absl/strings/escaping.h>
 #include <absl/strings/str_join.h>
 #include <google/protobuf/text_format.h>
-#include <spdlog/spdlog.h>
 
+#include "control/base/log.h"
+#include "control/base/outcome.h"
 #include "control/cluster/router.h"
 #include "engine/wire/call_control.h"
 
@@ -77,7 +78,7 @@ struct World::Server final : control::PeerTransport {
         plane(world.options.workers, {.local = world.options.core.local},
               std::bind_front(&World::deliver, &world)),
         supply(world.mb2c.open_supply(journal)),
-        core(world.options.core, lifetime, journal, plane.fabric(), *supply, *this),
+        core(world.options.core, lifetime, journal, plane.worker_queues(), *supply, *this),
         gate(dispatcher, {}, [&world](const std::string& line) { world.audit.push_back(line); }) {
     store.records = std::move(records);
     watcher.deliver = [&world](const std::shared_ptr<const control::LoggedEvent>& logged) {
@@ -86,7 +87,7 @@ struct World::Server final : control::PeerTransport {
     };
     core.runtime.events.watch(watcher, {}).IgnoreError();
     if (world.options.directory == nullptr) return;
-    directory = world.options.directory->open(lifetime, core.runtime.homes);
+    directory = world.options.directory->open(lifetime, core.runtime.ownership);
     router.emplace(gate, dispatcher, *directory, *this);
   }
 

@@ -6,7 +6,7 @@
 
 #include "apps/lab/bmsc/simulated_mb2c.h"
 #include "control/api/gate.h"
-#include "control/core.h"
+#include "control/procedures/core.h"
 #include "tests/control/memory_directory.h"
 #include "tests/control/network.h"
 #include "tests/support/memory_store.h"

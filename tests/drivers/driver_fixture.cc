@@ -58,8 +58,8 @@ void DriverFixture::give_clients_addresses() const {
 
 absl::Status DriverFixture::try_start() {
   stop();
-  fabric_ = std::make_unique<engine::Fabric>(workers);
-  auto started = start_data_plane(options, settings, *fabric_);
+  worker_queues_ = std::make_unique<engine::WorkerQueues>(workers);
+  auto started = start_data_plane(options, settings, *worker_queues_);
   if (!started.ok()) return started.status();
   plane_ = *std::move(started);
   return absl::OkStatus();
@@ -73,10 +73,11 @@ void DriverFixture::start() {
 }
 
 void DriverFixture::command(const engine::Command& command) {
-  ASSERT_TRUE(submit(*fabric_, command, workers - 1) && submit(*fabric_, engine::Barrier{}));
+  ASSERT_TRUE(submit(*worker_queues_, command, workers - 1) &&
+              submit(*worker_queues_, engine::Barrier{}));
   for (WorkerIndex worker = 0; worker < workers; ++worker) {
     ASSERT_TRUE(eventually([&] {
-      for (engine::Event event; fabric_->pop_event(worker, event);) {
+      for (engine::Event event; worker_queues_->pop_event(worker, event);) {
         if (std::holds_alternative<engine::BarrierPassed>(event)) return true;
       }
       return false;
@@ -125,7 +126,7 @@ Endpoint DriverFixture::server_port(const IpAddress& client, Port port) const {
 }
 
 engine::CounterValues DriverFixture::counters() const {
-  engine::CounterValues totals = fabric_->counter_totals();
+  engine::CounterValues totals = worker_queues_->counter_totals();
   plane_->add_counters(totals);
   return totals;
 }

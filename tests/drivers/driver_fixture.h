@@ -71,7 +71,7 @@ class DriverFixture : public testing::Test {
   std::unique_ptr<NetworkNamespace::Visit> visit_;
   std::deque<Handset> handsets_;
   std::uint64_t sessions_ = 0;
-  std::unique_ptr<engine::Fabric> fabric_;
+  std::unique_ptr<engine::WorkerQueues> worker_queues_;
   std::unique_ptr<drivers::DataPlane> plane_;
 };
 

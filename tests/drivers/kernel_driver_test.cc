@@ -79,11 +79,11 @@ TEST_F(KernelStart, FallsBackToSocketsAndSaysWhyWhenIoUringIsForbidden) {
 TEST_F(KernelStart, ASecondServerCannotShareThePortsUntilTheFirstStops) {
   workers = 2;
   start();
-  engine::Fabric fabric(workers);
-  EXPECT_THAT(std::string(start_data_plane(options, settings, fabric).status().message()),
+  engine::WorkerQueues worker_queues(workers);
+  EXPECT_THAT(std::string(start_data_plane(options, settings, worker_queues).status().message()),
               HasSubstr("media.media_port"));
   stop();
-  EXPECT_EQ(start_data_plane(options, settings, fabric).status(), absl::OkStatus());
+  EXPECT_EQ(start_data_plane(options, settings, worker_queues).status(), absl::OkStatus());
 }
 
 TEST_F(KernelStart, NamesTheKeyThatIsWrong) {

@@ -90,22 +90,23 @@ struct Fault {
 };
 
 std::vector<Fault> faults_of(Cluster& cluster, std::size_t member) {
-  Node& holder = cluster.holder();
+  Node& active_node = cluster.active_node();
   Node& standby = cluster.standby();
   EtcdMembers& etcd = cluster.etcd;
   const std::size_t other = (member + 1) % EtcdMembers::kCount;
   const auto heal = [&] { cluster.lan.heal(); };
-  const std::string own = fmt::format("192.0.2.{}", holder.number);
+  const std::string own = fmt::format("192.0.2.{}", active_node.number);
   return {
-      {"kill the holder", [&] { holder.signal(SIGKILL); }, [&] { holder.start(); }},
-      {"pause the holder", [&] { holder.signal(SIGSTOP); }, [&] { holder.signal(SIGCONT); }},
-      {"isolate the holder", [&] { cluster.lan.isolate(holder.number); }, heal},
+      {"kill the holder", [&] { active_node.signal(SIGKILL); }, [&] { active_node.start(); }},
+      {"pause the holder", [&] { active_node.signal(SIGSTOP); },
+       [&] { active_node.signal(SIGCONT); }},
+      {"isolate the holder", [&] { cluster.lan.isolate(active_node.number); }, heal},
       {"cut the holder from etcd",
        [&, own] {
          cluster.lan.cut({own}, {"192.0.2.31", "192.0.2.32", "192.0.2.33"});
        },
        heal},
-      {"drain the holder", [&] { ok(holder.api.call(v1::DrainNodeRequest())); }, [] {}},
+      {"drain the holder", [&] { ok(active_node.api.call(v1::DrainNodeRequest())); }, [] {}},
       {"kill the standby", [&] { standby.signal(SIGKILL); }, [&] { standby.start(); }},
       {"cut the servers' API link", [&, own] { cluster.lan.cut({own}, {"192.0.2.13"}); }, heal},
       {"kill a member of etcd", [&, member] { etcd.signal(member, SIGKILL); },
@@ -173,7 +174,7 @@ TEST(Campaign, NoAcknowledgedWriteIsLostNothingDeletedReturnsAndNoCallHasTwoArbi
         "{:>5} s  {:<26} gap {:>4} ms  writes {:>6}  South {} MiB {} fds  holder {} MiB {} fds\n",
         (lab::Clock::now() - start) / std::chrono::seconds(1), fault.name,
         cluster.gap_since(mark).count(), churn.acknowledged, memory, descriptors,
-        resources_of(cluster.holder()).first, resources_of(cluster.holder()).second);
+        resources_of(cluster.active_node()).first, resources_of(cluster.active_node()).second);
     std::fflush(stdout);
     EXPECT_LT(descriptors, first_descriptors + 30);
   }

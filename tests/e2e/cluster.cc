@@ -103,7 +103,7 @@ void Cluster::await_speech() {
   } catch (const std::runtime_error&) {
     for (const auto& entry : before)
       EXPECT_TRUE(has_more(entry)) << (*this)[entry.first].user() << " hears nothing";
-    for (const Node* node : {holder_, &south})
+    for (const Node* node : {active_node_, &south})
       std::cerr << node->api.ask<v1::Overview>(v1::GetOverviewRequest())
                        .value_or(v1::Overview())
                        .ShortDebugString()
@@ -120,8 +120,8 @@ void Cluster::await_order() {
         list.nodes(1).node_name() != "12" || list.nodes(0).active() == list.nodes(1).active() ||
         !list.nodes(2).active())
       return false;
-    holder_ = &north[list.nodes(0).active() ? 0 : 1];
-    return holder().links_are_up() && south.links_are_up() && !standby().status();
+    active_node_ = &north[list.nodes(0).active() ? 0 : 1];
+    return active_node().links_are_up() && south.links_are_up() && !standby().status();
   });
   await_speech();
 }

@@ -16,8 +16,8 @@ class Cluster {
   Cluster();
 
   lab::Handset& operator[](Member member) { return (*field)[member]; }
-  Node& holder() { return *holder_; }
-  Node& standby() { return holder_ == &north[0] ? north[1] : north[0]; }
+  Node& active_node() { return *active_node_; }
+  Node& standby() { return active_node_ == &north[0] ? north[1] : north[0]; }
 
   // Rival asks for the floor meanwhile, and must never get it.
   void await(const std::string& what, const std::function<bool()>& condition);
@@ -41,7 +41,7 @@ class Cluster {
   std::string tmgi;
 
  private:
-  Node* holder_ = north.data();
+  Node* active_node_ = north.data();
 };
 
 }  // namespace tocsin::test

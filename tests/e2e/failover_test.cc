@@ -11,7 +11,7 @@ namespace {
 
 void fail_over(Cluster& cluster, const std::string& fault, const std::function<void(Node&)>& cause,
                const std::function<void(Node&)>& undo) {
-  Node& old = cluster.holder();
+  Node& old = cluster.active_node();
   Node& successor = cluster.standby();
   const std::string title = fmt::format("{}, on {}", fault, old.status().value().driver());
   SCOPED_TRACE(title);
@@ -21,7 +21,7 @@ void fail_over(Cluster& cluster, const std::string& fault, const std::function<v
   cluster.await_speech();
   undo(old);
   cluster.await_order();
-  EXPECT_EQ(&cluster.holder(), &successor);
+  EXPECT_EQ(&cluster.active_node(), &successor);
   cluster.await("Cat to be on the bearer again", [&] { return multicast_count(successor) == 1; });
   EXPECT_EQ(ok(cluster.field->await_bearer("city", &successor.api)), cluster.tmgi);
   fmt::print("{}: {} ms of speech were lost\n", title, cluster.gap_since(mark).count());
@@ -63,7 +63,8 @@ TEST(Failover, ADeposedProcessGivesUpTheAddressAndWhatEndedMeanwhileStaysEnded) 
   Cluster cluster;
   const auto heal = [&](Node&) { cluster.lan.heal(); };
   for (int driver = 0; driver < 2; ++driver) {
-    ASSERT_THAT(tocsin_at(cluster.holder(), "user add sip:temp@example.org"), HasSubstr("temp@"));
+    ASSERT_THAT(tocsin_at(cluster.active_node(), "user add sip:temp@example.org"),
+                HasSubstr("temp@"));
     fail_over(
         cluster, "SIGSTOP", [](Node& old) { old.signal(SIGSTOP); },
         [&](Node& old) {
@@ -92,7 +93,7 @@ TEST(Failover, WithoutEtcdTheCallItsFloorAndSwitchingGoOnAndOtherChangesAreRefus
   Cluster cluster;
   const std::uint32_t mark = cluster.mark();
   for (const std::size_t member : {0, 1}) cluster.etcd.signal(member, SIGKILL);
-  for (Node* node : {&cluster.holder(), &cluster.south})
+  for (Node* node : {&cluster.active_node(), &cluster.south})
     cluster.await("the store to fail",
                   [&] { return !node->status().value().store_failure().empty(); });
   v1::CreateUserRequest create;
@@ -100,7 +101,7 @@ TEST(Failover, WithoutEtcdTheCallItsFloorAndSwitchingGoOnAndOtherChangesAreRefus
   EXPECT_TRUE(absl::IsUnavailable(cluster.south.api.call(create)));
   EXPECT_THAT(tocsin_at(cluster.south, "listening sip:cat@example.org " + cluster.tmgi + " off"),
               HasSubstr("the change has taken effect"));
-  EXPECT_EQ(multicast_count(cluster.holder()), 0U);
+  EXPECT_EQ(multicast_count(cluster.active_node()), 0U);
   cluster.await_speech();
   EXPECT_EQ(cluster.gap_since(mark).count(), 0);
   ok(cluster.field->stop_talking());
@@ -130,7 +131,7 @@ TEST(Failover, SighupBringsInTheCertificatesWithWhichEtcdIsReachedNext) {
   cluster.await("writes", [&] { return cluster.south.api.call(create).ok(); });
   // North still has the old ones.
   cluster.await("North's store to fail",
-                [&] { return !cluster.holder().status().value().store_failure().empty(); });
+                [&] { return !cluster.active_node().status().value().store_failure().empty(); });
 }
 
 TEST(Failover, AServerIsRetiredAsTheManualSays) {
@@ -140,10 +141,10 @@ TEST(Failover, AServerIsRetiredAsTheManualSays) {
   for (const std::string user : {"dan", "rival"})
     EXPECT_EQ(tocsin_at(cluster.south, "user remove sip:" + user + "@example.org"), "");
   cluster.south.signal(SIGTERM);
-  EXPECT_THAT(tocsin_at(cluster.holder(), "user list"), HasSubstr("south"));
+  EXPECT_THAT(tocsin_at(cluster.active_node(), "user list"), HasSubstr("south"));
   cluster.etcd.etcdctl({"del", "/tocsin/cluster/servers/sip:south.example.org"});
   cluster.etcd.etcdctl({"del", "--prefix", "/tocsin/state/sip:south.example.org /"});
-  EXPECT_EQ(tocsin_at(cluster.holder(), "node drain sip:north.example.org"), "");
+  EXPECT_EQ(tocsin_at(cluster.active_node(), "node drain sip:north.example.org"), "");
   Node& successor = cluster.standby();
   await_state(*cluster.field, "the standby to serve",
               [&] { return successor.status().has_value(); });

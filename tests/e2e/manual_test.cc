@@ -24,7 +24,7 @@ TEST(Manual, TheCommandsOfGettingStartedDoWhatItShows) {
 TEST(Manual, ThePythonExampleMakesACall) {
   const Running server;
   EXPECT_THAT(server.must("source=" TOCSIN_SOURCE_DIR R"(; mkdir messages
-    protoc -I$source/control/api --python_out=messages $source/control/api/tocsin/v1/*.proto
+    protoc -I$source/control/proto --python_out=messages $source/control/proto/tocsin/v1/*.proto
     PYTHONPATH=messages $source/examples/call.py $TOCSIN_API)"),
               HasSubstr("Bob hears: Hello, Bob"));
 }

@@ -42,7 +42,7 @@ Rig::Rig(WorkerIndex workers, const engine::Settings& settings)
 }
 
 void Rig::command(const engine::Command& command) {
-  submit(plane.fabric(), command, owner());
+  submit(plane.worker_queues(), command, owner());
   plane.settle(now);
   take_events();
 }
@@ -97,8 +97,8 @@ Transcript Rig::heard_at(const Endpoint& destination) { return describe_all(take
 
 void Rig::take_events() {
   engine::Event event;
-  for (WorkerIndex worker = 0; worker < plane.fabric().workers(); ++worker) {
-    while (plane.fabric().pop_event(worker, event)) events.push_back(event);
+  for (WorkerIndex worker = 0; worker < plane.worker_queues().workers(); ++worker) {
+    while (plane.worker_queues().pop_event(worker, event)) events.push_back(event);
   }
 }
 

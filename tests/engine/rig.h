@@ -3,7 +3,7 @@
 
 #include <deque>
 
-#include "engine/sessions/srtcp_context.h"
+#include "engine/api/srtcp_context.h"
 #include "tests/support/transcript.h"
 #include "tests/support/virtual_plane.h"
 
@@ -41,7 +41,7 @@ class Rig {
   explicit Rig(WorkerIndex workers = 1, const engine::Settings& settings = test_settings());
 
   // The call belongs to the last worker.
-  WorkerIndex owner() { return static_cast<WorkerIndex>(plane.fabric().workers() - 1); }
+  WorkerIndex owner() { return static_cast<WorkerIndex>(plane.worker_queues().workers() - 1); }
   void command(const engine::Command& command);
   void put_call() { command(engine::PutCall{shared(call)}); }
   // A session that is in no call, and that the engine has not been told of.

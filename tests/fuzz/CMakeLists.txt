@@ -14,6 +14,6 @@ endfunction()
 
 add_custom_target(fuzzers)
 tocsin_fuzzer(frame tocsin_drivers)
-tocsin_fuzzer(mb2c tocsin_mb2c_lifecycle)
+tocsin_fuzzer(mb2c tocsin_mb2c)
 tocsin_fuzzer(packet tocsin_engine_rig)
-tocsin_fuzzer(text tocsin_control tocsin_text)
+tocsin_fuzzer(text tocsin_api tocsin_text)

@@ -5,7 +5,7 @@
 
 #include "drivers/dpdk/host_messages.h"
 #include "drivers/dpdk/protocols.h"
-#include "engine/overloaded.h"
+#include "engine/base/overloaded.h"
 
 namespace tocsin::drivers::dpdk {
 namespace {

@@ -1,7 +1,7 @@
 // The octet-string AVPs of MB2-C: whatever decodes must encode to something that decodes the same.
 #include <cstdlib>
 
-#include "control/mb2c/octets.h"
+#include "control/adapters/mb2c/octets.h"
 
 namespace {
 

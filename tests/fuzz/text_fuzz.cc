@@ -3,8 +3,8 @@
 
 #include "apps/text/roster.h"
 #include "apps/text/text_file.h"
-#include "control/location/area.h"
-#include "control/sessions/negotiation.h"
+#include "control/base/geometry/area.h"
+#include "control/procedures/sessions/negotiation.h"
 
 namespace tocsin::control {
 namespace {

@@ -1,7 +1,7 @@
 // An Output that sends nothing, for what is judged by the engine's counters or by its speed.
 #pragma once
 
-#include "engine/io.h"
+#include "engine/api/io.h"
 
 namespace tocsin::test {
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "control/runtime/scheduler.h"
-#include "control/store/store.h"
+#include "control/runtime/store.h"
 
 namespace tocsin::test {
 

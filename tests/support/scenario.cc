@@ -61,12 +61,13 @@ engine::PutParticipant participant(CallId call, SessionId session, WorkerIndex w
           .spec = shared(engine::ParticipantSpec{user, rights})};
 }
 
-bool submit(engine::Fabric& fabric, const engine::Command& command, WorkerIndex call_worker) {
+bool submit(engine::WorkerQueues& worker_queues, const engine::Command& command,
+            WorkerIndex call_worker) {
   bool queued = true;
-  for (WorkerIndex worker = 0; worker < fabric.workers(); ++worker) {
+  for (WorkerIndex worker = 0; worker < worker_queues.workers(); ++worker) {
     if (worker != call_worker && std::holds_alternative<engine::PutCall>(command)) continue;
-    queued &= fabric.push_command(worker, command);
-    fabric.ring_worker(worker);
+    queued &= worker_queues.push_command(worker, command);
+    worker_queues.ring_worker(worker);
   }
   return queued;
 }

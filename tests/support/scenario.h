@@ -4,7 +4,7 @@
 
 #include <vector>
 
-#include "engine/fabric.h"
+#include "engine/api/worker_queues.h"
 #include "engine/wire/floor_message.h"
 
 namespace tocsin::test {
@@ -40,7 +40,8 @@ std::shared_ptr<const Spec> shared(Spec spec) {
 // Queues a command for every worker, and rings them. Those that do not own the call that a
 // command names ignore it, except PutCall, which goes to `call_worker` alone. False if a queue is
 // full.
-bool submit(engine::Fabric& fabric, const engine::Command& command, WorkerIndex call_worker = 0);
+bool submit(engine::WorkerQueues& worker_queues, const engine::Command& command,
+            WorkerIndex call_worker = 0);
 
 // The payload's bytes depend on the sequence number.
 Datagram rtp_packet(std::uint16_t sequence, std::size_t size = 73, Ssrc ssrc = Ssrc{0x1234},

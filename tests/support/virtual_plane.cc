@@ -9,10 +9,10 @@ engine::Settings test_settings() {
 }
 
 VirtualPlane::VirtualPlane(WorkerIndex workers, const engine::Settings& settings, Sink sink)
-    : sink_(std::move(sink)), fabric_(workers) {
+    : sink_(std::move(sink)), worker_queues_(workers) {
   engine::Output& output = *this;
   for (WorkerIndex index = 0; index < workers; ++index) {
-    workers_.push_back(std::make_unique<engine::Worker>(index, settings, fabric_, output));
+    workers_.push_back(std::make_unique<engine::Worker>(index, settings, worker_queues_, output));
   }
 }
 

@@ -28,7 +28,7 @@ class VirtualPlane final : private engine::Output {
 
   VirtualPlane(WorkerIndex workers, const engine::Settings& settings, Sink sink);
 
-  engine::Fabric& fabric() { return fabric_; }
+  engine::WorkerQueues& worker_queues() { return worker_queues_; }
 
   // Gives the packet to the worker that its source hashes to, as a NIC would, and settles.
   void receive(Time now, const engine::Packet& packet);
@@ -36,7 +36,9 @@ class VirtualPlane final : private engine::Output {
   void settle(Time now);
   Time next_deadline() const;
 
-  std::uint64_t counter(const std::string& name) const { return fabric_.counter_totals().at(name); }
+  std::uint64_t counter(const std::string& name) const {
+    return worker_queues_.counter_totals().at(name);
+  }
   // Routes that were opened and not closed.
   std::int64_t open_routes() const { return open_routes_; }
 
@@ -50,7 +52,7 @@ class VirtualPlane final : private engine::Output {
 
   Sink sink_;
   std::int64_t open_routes_ = 0;
-  engine::Fabric fabric_;
+  engine::WorkerQueues worker_queues_;
   std::vector<std::unique_ptr<engine::Worker>> workers_;
 };
 

@@ -2,13 +2,13 @@
 
 #include <CLI/CLI.hpp>
 #include <spdlog/sinks/stdout_sinks.h>
-#include <spdlog/spdlog.h>
 
 #include "apps/lab/bmsc/console.h"
 #include "apps/lab/bmsc/input_lines.h"
-#include "control/mb2c/mb2c.h"
-#include "control/mb2c/octets.h"
-#include "control/runtime/errors.h"
+#include "control/adapters/mb2c/mb2c.h"
+#include "control/adapters/mb2c/octets.h"
+#include "control/base/errors.h"
+#include "control/base/log.h"
 
 namespace tocsin::lab {
 namespace {

@@ -2,7 +2,7 @@
 
 #include <fmt/format.h>
 
-#include "control/runtime/errors.h"
+#include "control/base/errors.h"
 
 namespace tocsin::lab {
 namespace {

@@ -1,9 +1,9 @@
 #include "apps/lab/bmsc/lab_bmsc.h"
 
 #include <fmt/format.h>
-#include <spdlog/spdlog.h>
 
-#include "control/runtime/errors.h"
+#include "control/base/errors.h"
+#include "control/base/log.h"
 
 namespace tocsin::lab {
 namespace {

@@ -3,8 +3,8 @@
 
 #include "apps/lab/bmsc/simulated_bmsc.h"
 #include "apps/lab/bmsc/tunnels.h"
-#include "control/mb2c/diameter/codec.h"
-#include "control/mb2c/diameter/node.h"
+#include "control/adapters/mb2c/codec.h"
+#include "control/adapters/mb2c/node.h"
 
 namespace tocsin::lab {
 

@@ -4,7 +4,7 @@
 
 #include <map>
 
-#include "control/mb2c/messages.h"
+#include "control/adapters/mb2c/messages.h"
 #include "control/runtime/scheduler.h"
 
 namespace tocsin::lab {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <utility>
 
-#include "control/mb2c/supply.h"
+#include "control/adapters/mb2c/supply.h"
 
 namespace tocsin::lab {
 

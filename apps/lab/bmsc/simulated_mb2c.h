@@ -5,8 +5,8 @@
 #include <deque>
 
 #include "apps/lab/bmsc/simulated_bmsc.h"
-#include "control/mb2c/link.h"
-#include "control/mb2c/mb2c.h"
+#include "control/adapters/mb2c/link.h"
+#include "control/adapters/mb2c/mb2c.h"
 
 namespace tocsin::lab {
 

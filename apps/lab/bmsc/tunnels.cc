@@ -6,7 +6,7 @@
 
 #include <vector>
 
-#include "control/runtime/errors.h"
+#include "control/base/errors.h"
 #include "drivers/kernel/socket_address.h"
 #include "engine/wire/ip_udp.h"
 

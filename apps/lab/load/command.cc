@@ -7,7 +7,7 @@
 #include "apps/lab/load/options.h"
 #include "apps/lab/load/population.h"
 #include "apps/lab/load/report.h"
-#include "control/runtime/errors.h"
+#include "control/base/errors.h"
 #include "drivers/clock.h"
 #include "tocsin/v1/server.pb.h"
 

@@ -1,7 +1,7 @@
 // `tocsin-lab load`: loads a running server, and checks all that comes back.
 #pragma once
 
-#include "apps/text/command_line.h"
+#include "apps/command_line/command_line.h"
 
 namespace tocsin::lab {
 

@@ -4,7 +4,7 @@
 
 #include "apps/lab/load/histogram.h"
 #include "apps/lab/load/network.h"
-#include "engine/deadlines.h"
+#include "engine/base/deadlines.h"
 #include "engine/wire/floor_message.h"
 
 namespace tocsin::lab::load {

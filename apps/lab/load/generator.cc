@@ -4,7 +4,7 @@
 #include <numeric>
 #include <random>
 
-#include "control/runtime/errors.h"
+#include "control/base/errors.h"
 #include "drivers/clock.h"
 #include "engine/wire/ip_udp.h"
 #include "engine/wire/rtp.h"

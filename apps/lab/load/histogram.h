@@ -6,7 +6,7 @@
 #include <bit>
 #include <cmath>
 
-#include "engine/ids.h"
+#include "engine/base/ids.h"
 
 namespace tocsin::lab::load {
 

@@ -2,8 +2,8 @@
 
 #include <absl/strings/numbers.h>
 
-#include "apps/text/connection.h"
-#include "control/runtime/errors.h"
+#include "apps/command_line/connection.h"
+#include "control/base/errors.h"
 
 namespace tocsin::lab::load {
 namespace {

@@ -1,9 +1,9 @@
 // The command line of `tocsin-lab load`.
 #pragma once
 
+#include "apps/command_line/command_line.h"
 #include "apps/lab/load/search.h"
-#include "apps/text/command_line.h"
-#include "control/api/client.h"
+#include "control/adapters/grpc/client/client.h"
 
 namespace tocsin::lab::load {
 

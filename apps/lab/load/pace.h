@@ -1,7 +1,7 @@
 // Says when each of a steady series of events is due. One that is late does not put off the next.
 #pragma once
 
-#include "engine/ids.h"
+#include "engine/base/ids.h"
 
 namespace tocsin::lab::load {
 

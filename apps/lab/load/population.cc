@@ -4,7 +4,7 @@
 
 #include "apps/lab/load/ledger.h"
 #include "apps/lab/load/pace.h"
-#include "control/runtime/errors.h"
+#include "control/base/errors.h"
 #include "drivers/clock.h"
 #include "tocsin/v1/affiliation.pb.h"
 #include "tocsin/v1/calls.pb.h"

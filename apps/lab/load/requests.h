@@ -4,7 +4,7 @@
 #include <condition_variable>
 #include <mutex>
 
-#include "control/api/client.h"
+#include "control/adapters/grpc/client/client.h"
 
 namespace tocsin::lab::load {
 

@@ -1,6 +1,6 @@
 #include "apps/lab/load/search.h"
 
-#include "control/runtime/errors.h"
+#include "control/base/errors.h"
 
 namespace tocsin::lab::load {
 

@@ -6,7 +6,7 @@
 #include "apps/lab/load/network.h"
 #include "drivers/descriptor.h"
 #include "drivers/kernel/socket_address.h"
-#include "engine/io.h"
+#include "engine/api/io.h"
 
 namespace tocsin::lab::load {
 namespace {

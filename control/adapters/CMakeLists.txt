@@ -1,0 +1,31 @@
+# What joins the control plane to other systems. Each adapter has its library to itself.
+
+# The client is apart, so that the command line links no procedure.
+tocsin_layer(grpc_client grpc/client USES base PRIVATE PkgConfig::grpc PRECOMPILED)
+tocsin_layer(grpc_server grpc USES api grpc_client PRIVATE grpc++_reflection PkgConfig::grpc PRECOMPILED)
+
+find_package(SQLite3 REQUIRED)
+tocsin_layer(sqlite sqlite USES runtime PUBLIC SQLite::SQLite3 PRECOMPILED)
+
+tocsin_protos(tocsin_etcd_messages etcd etcd.proto registry.proto)
+tocsin_layer(etcd etcd USES cluster grpc_client sqlite
+  PUBLIC tocsin_etcd_messages PRIVATE PkgConfig::grpc PRECOMPILED)
+
+find_library(FDCORE fdcore REQUIRED)
+find_library(FDPROTO fdproto REQUIRED)
+tocsin_layer(diameter diameter USES runtime PUBLIC ${FDCORE} ${FDPROTO} PRIVATE Boost::headers PRECOMPILED)
+
+# The descriptor keeps the name under which it was released.
+tocsin_protos(tocsin_mb2c_records mb2c records.proto KNOWN_AS control/mb2c)
+tocsin_layer(mb2c mb2c USES diameter mbms PRIVATE tocsin_mb2c_records Boost::headers PRECOMPILED)
+
+find_package(prometheus-cpp REQUIRED)
+pkg_check_modules(httplib REQUIRED IMPORTED_TARGET cpp-httplib)
+# The page's files go into the program as they are.
+foreach(kind html css js)
+  file(READ monitor/page.${kind} page_${kind})
+  set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS monitor/page.${kind})
+endforeach()
+configure_file(monitor/page_files.h.in ${CMAKE_BINARY_DIR}/generated/page_files.h @ONLY)
+tocsin_layer(monitor monitor USES base
+  PRIVATE OpenSSL::SSL PkgConfig::httplib prometheus-cpp::core PRECOMPILED)

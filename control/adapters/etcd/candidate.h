@@ -1,0 +1,70 @@
+// One process's bid to be a server. It stands by with a warm copy of the server's state, takes the
+// server when its active node's lease ends, and then keeps its own lease alive. etcd decides: two
+// processes cannot both have the latest epoch.
+#pragma once
+
+#include "control/adapters/etcd/etcd_store.h"
+#include "control/adapters/etcd/follower.h"
+#include "control/adapters/etcd/registry.h"
+#include "registry.pb.h"
+
+namespace tocsin::etcd {
+
+struct Tenancy {
+  Epoch epoch;
+  std::uint8_t number = 0;
+  Listing state;
+};
+
+class Candidate {
+ public:
+  // These are called on the candidate's thread.
+  struct Callbacks {
+    std::function<void(std::shared_ptr<Tenancy>)> elected;
+    // Each time that etcd has confirmed that this process is the active node, with when it was
+    // asked.
+    std::function<void(Time)> confirmed;
+    // ABORTED if it is deposed, and INVALID_ARGUMENT if this process can never be that server.
+    std::function<void(const absl::Status&)> ended;
+  };
+
+  // `self` lacks its number and its lease.
+  Candidate(Client& client, const Registry& registry, Follower& shared, stored::Server self,
+            std::chrono::seconds lease_time, Callbacks callbacks);
+  // Gives the server up at once, so that a standby need not wait for the lease to run out.
+  ~Candidate();
+
+ private:
+  void run(const std::stop_token& stop);
+  absl::Status renew();
+  absl::Status check_fit(const stored::Server& known) const;
+  absl::Status bid();
+  absl::Status take_office(const KeyValue& record);
+  absl::Status hold();
+
+  Client& client_;
+  const Registry& registry_;
+  Follower& shared_;
+  stored::Server self_;
+  std::chrono::seconds lease_time_;
+  Duration step_time_;
+  Callbacks callbacks_;
+  std::string server_key_;
+  std::string active_key_;
+  std::unique_ptr<Follower> state_;
+  std::int64_t lease_ = 0;
+  std::int64_t active_lease_ = 0;  // that the active node's key was last put under
+  std::int64_t epoch_ = 0;
+  Time asked_{};  // for the last renewal
+  bool ready_ = false;
+  // Shared with the follower's listener, which outlives this.
+  struct Wakeup {
+    std::mutex mutex;
+    std::condition_variable_any rung;
+    bool pending = false;
+  };
+  std::shared_ptr<Wakeup> wakeup_ = std::make_shared<Wakeup>();
+  std::jthread thread_;
+};
+
+}  // namespace tocsin::etcd

@@ -1,0 +1,90 @@
+#include "control/api/auth/audit_log.h"
+
+#include <fmt/chrono.h>
+#include <google/protobuf/util/json_util.h>
+#include <nlohmann/json.hpp>
+#include <spdlog/logger.h>
+#include <spdlog/sinks/rotating_file_sink.h>
+
+#include "control/base/methods.h"
+
+namespace tocsin::auth {
+namespace {
+
+using google::protobuf::FieldDescriptor;
+
+void redact(api::Message& message) {
+  const google::protobuf::Reflection& reflection = *message.GetReflection();
+  std::vector<const FieldDescriptor*> fields;
+  reflection.ListFields(message, &fields);
+  for (const FieldDescriptor* field : fields) {
+    if (field->type() == FieldDescriptor::TYPE_BYTES || field->name() == "access_token" ||
+        field->name() == "credentials" || field->name().starts_with("sdp_")) {
+      reflection.ClearField(&message, field);
+    } else if (field->message_type() != nullptr && !field->is_repeated()) {
+      redact(*reflection.MutableMessage(&message, field));
+    } else if (field->message_type() != nullptr && !field->is_map()) {
+      for (int i = 0; i < reflection.FieldSize(message, field); ++i)
+        redact(*reflection.MutableRepeatedMessage(&message, field, i));
+    }
+  }
+}
+
+nlohmann::ordered_json summary_of(const api::Message& request) {
+  if (request.ByteSizeLong() > AuditLog::kMaxRequestBytes)
+    return {{"bytes", request.ByteSizeLong()}};
+  const std::unique_ptr<api::Message> copy(request.New());
+  copy->CopyFrom(request);
+  redact(*copy);
+  google::protobuf::util::JsonPrintOptions options;
+  options.preserve_proto_field_names = true;
+  std::string json;
+  google::protobuf::util::MessageToJsonString(*copy, &json, options);
+  nlohmann::ordered_json parsed = nlohmann::ordered_json::parse(json, nullptr, false);
+  return parsed.is_discarded() ? nlohmann::ordered_json() : parsed;
+}
+
+}  // namespace
+
+absl::StatusOr<AuditLog::Sink> AuditLog::open_file(const std::string& path) {
+  try {
+    const auto file = std::make_shared<spdlog::logger>(
+        "audit",
+        std::make_shared<spdlog::sinks::rotating_file_sink_st>(path, kFileBytes, kOldFiles));
+    file->set_pattern("%v");
+    file->flush_on(spdlog::level::info);
+    return Sink([file](const std::string& line) { file->info("{}", line); });
+  } catch (const spdlog::spdlog_ex& error) {
+    return control::not_now("the audit log: {}", error.what());
+  }
+}
+
+void AuditLog::record(const Caller* caller, const std::string& address, const api::Message& request,
+                      const absl::Status& outcome) {
+  if (absl::IsUnauthenticated(outcome) || absl::IsPermissionDenied(outcome)) {
+    if (scheduler_.now() >= second_ends_) {
+      second_ends_ = scheduler_.now() + std::chrono::seconds(1);
+      refusals_ = 0;
+    }
+    if (++refusals_ > kMaxRefusalsPerSecond) {
+      ++unrecorded_;
+      return;
+    }
+  }
+  const auto now = scheduler_.wall_clock();
+  nlohmann::ordered_json line{
+      {"time",
+       fmt::format("{:%FT%T}.{:03}Z", fmt::gmtime(std::chrono::system_clock::to_time_t(now)),
+                   now.time_since_epoch() / std::chrono::milliseconds(1) % 1000)},
+      {"address", address}};
+  if (caller != nullptr) line.update({{"role", name_of(caller->role)}, {"caller", caller->name}});
+  if (caller != nullptr && caller->id) line["id"] = caller->id->str();
+  line["method"] = api::method_of(request).name();
+  line["request"] = summary_of(request);
+  line["status"] = absl::StatusCodeToString(outcome.code());
+  if (!outcome.ok()) line["message"] = control::message_of(outcome);
+  if (unrecorded_ != 0) line["refusals_not_recorded"] = std::exchange(unrecorded_, 0);
+  sink_(line.dump(-1, ' ', false, nlohmann::json::error_handler_t::replace));
+}
+
+}  // namespace tocsin::auth

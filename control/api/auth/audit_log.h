@@ -1,0 +1,41 @@
+// A record of who did what that was privileged, and of who was turned away: a line of JSON each.
+#pragma once
+
+#include <google/protobuf/message.h>
+
+#include <functional>
+
+#include "control/api/auth/caller.h"
+#include "control/runtime/scheduler.h"
+
+namespace tocsin::auth {
+
+class AuditLog {
+ public:
+  static constexpr std::size_t kFileBytes = 64 << 20;
+  static constexpr std::size_t kOldFiles = 9;
+  static constexpr std::size_t kMaxRequestBytes = 4096;
+  // So that a stranger cannot push the history out of the files. The rest are counted.
+  static constexpr int kMaxRefusalsPerSecond = 10;
+
+  using Sink = std::function<void(const std::string& line)>;
+
+  // Appends to a file, which it rotates.
+  static absl::StatusOr<Sink> open_file(const std::string& path);
+
+  AuditLog(control::Scheduler& scheduler, Sink sink)
+      : scheduler_(scheduler), sink_(std::move(sink)) {}
+
+  // Keys, tokens and credentials in the request are left out. The caller is null if it is unknown.
+  void record(const Caller* caller, const std::string& address,
+              const google::protobuf::Message& request, const absl::Status& outcome);
+
+ private:
+  control::Scheduler& scheduler_;
+  Sink sink_;
+  Time second_ends_{};
+  int refusals_ = 0;
+  std::uint64_t unrecorded_ = 0;
+};
+
+}  // namespace tocsin::auth

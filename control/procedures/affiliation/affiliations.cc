@@ -1,0 +1,346 @@
+#include "control/procedures/affiliation/affiliations.h"
+
+#include "control/runtime/paging.h"
+
+namespace tocsin::control {
+namespace {
+
+std::string key_of(const UserId& user, const Affiliation& affiliation) {
+  return fmt::format("affiliation/{} {} {} {}", user, affiliation.group, raw(affiliation.service),
+                     affiliation.client);
+}
+
+std::size_t limit_of(const v1::Profile& profile) {
+  return profile.max_affiliations() == 0 ? kMaxAffiliations : profile.max_affiliations();
+}
+
+std::vector<UserId> keys_of(const std::map<UserId, std::uint32_t>& users) {
+  std::vector<UserId> keys;
+  keys.reserve(users.size());
+  for (const auto& [user, count] : users) keys.push_back(user);
+  return keys;
+}
+
+// Runs one step for each group of an affiliation or de-affiliation request.
+template <typename Request, typename Step>
+absl::StatusOr<v1::AffiliationOutcomes> for_each_group(const Request& request, const Users& users,
+                                                       const Groups& groups, Step step) {
+  TRY_VALUE(client, users.client(request.user_id(), request.client_id()));
+  TRY_VALUE(service, service_of(request.service()));
+  if (request.group_ids().empty()) return invalid("group_ids is empty");
+  TRY(check_count("group_ids", request.group_ids_size(), kMaxAffiliations));
+  v1::AffiliationOutcomes response;
+  for (const std::string& id : request.group_ids()) {
+    const absl::StatusOr<const Group*> group = groups.known(id);
+    *response.add_outcomes() =
+        outcome_of(group.ok() ? step(client, **group, service) : group.status());
+  }
+  return response;
+}
+
+}  // namespace
+
+v1::Affiliation describe(const UserId& user, const Affiliation& affiliation) {
+  v1::Affiliation described;
+  described.set_user_id(user.str());
+  described.set_client_id(affiliation.client);
+  described.set_group_id(affiliation.group.str());
+  described.set_service(affiliation.service);
+  return described;
+}
+
+Affiliations::Affiliations(Runtime& runtime, const Users& users, Clients& clients, Groups& groups)
+    : runtime_(runtime), users_(users), clients_(clients), groups_(groups) {
+  clients.rights_changed.connect([this](const UserId& user) { review(user); });
+  clients.activated.connect([this](const ClientId& client) {
+    for (const std::string& id : clients_.profile_of(client).implicit_group_ids()) {
+      const absl::StatusOr<const Group*> group = groups_.known(id);
+      if (group.ok()) add_implicit(client, **group, "the profile affiliates it");
+    }
+  });
+  clients.logged_off.connect([this](const ClientId& gone, const std::string& reason) {
+    const bool last = !clients_.any_logged_on(gone.user);
+    remove_if(gone.user, [&](const Affiliation& one) {
+      const bool ends = gone.includes(one.client) || (last && one.client.empty());
+      return ends ? std::optional(reason) : std::nullopt;
+    });
+  });
+  groups.reconfigured.connect([this](const Group& group) {
+    for (const UserId& user : keys_of(users_of(group.id))) review(user, group.id);
+    if (group.configuration.regroup_id().empty()) return;
+    const GroupId regroup(group.configuration.regroup_id());
+    for (const UserId& user : keys_of(users_of(regroup))) review(user, regroup);
+  });
+  groups.member_changed.connect(std::bind_front(&Affiliations::review_member, this));
+  groups.removing.connect([this](const Group& group, const std::string& reason) {
+    for (const UserId& user : keys_of(users_of(group.id))) {
+      remove_if(user, [&](const Affiliation& one) {
+        return one.group == group.id ? std::optional(reason) : std::nullopt;
+      });
+    }
+  });
+}
+
+absl::Status Affiliations::restore() {
+  return runtime_.journal.load<v1::Affiliation>("affiliation/", [this](const v1::Affiliation& one) {
+    const UserId user = users_.recorded(one.user_id());
+    TRY_VALUE(group, groups_.known(one.group_id()));
+    insert(user, {group->id, one.service(), one.client_id()});
+    return absl::OkStatus();
+  });
+}
+
+absl::StatusOr<v1::AffiliationOutcomes> Affiliations::affiliate(
+    const v1::AffiliateRequest& request) {
+  return for_each_group(request, users_, groups_,
+                        [this](const ClientId& client, const Group& group, v1::Service service) {
+                          if (!has(client, group.id, service)) TRY(check_explicit(group));
+                          return add(client, group, service, {});
+                        });
+}
+
+absl::StatusOr<v1::AffiliationOutcomes> Affiliations::deaffiliate(
+    const v1::DeaffiliateRequest& request) {
+  return for_each_group(request, users_, groups_,
+                        [this](const ClientId& client, const Group& group, v1::Service service) {
+                          TRY(check_remove(client, group, service));
+                          if (remove(client, group.id, service, {})) return absl::OkStatus();
+                          return not_found("{} is not affiliated to {} for {}", client.user,
+                                           group.id, name_of(service));
+                        });
+}
+
+absl::StatusOr<v1::BatchAffiliateResponse> Affiliations::affiliate_all(
+    const v1::BatchAffiliateRequest& batch) {
+  TRY(check_count("requests", batch.requests_size(), kMaxBatch));
+  v1::BatchAffiliateResponse response;
+  for (const v1::AffiliateRequest& request : batch.requests()) {
+    absl::StatusOr<v1::AffiliationOutcomes> outcomes = affiliate(request);
+    v1::AffiliationOutcomes& added = *response.add_results();
+    if (outcomes.ok()) added.Swap(&*outcomes);
+    while (added.outcomes_size() < std::max(1, request.group_ids_size())) {
+      *added.add_outcomes() = outcome_of(outcomes.status());
+    }
+  }
+  return response;
+}
+
+absl::StatusOr<v1::ListAffiliationsResponse> Affiliations::list(
+    const v1::ListAffiliationsRequest& request) const {
+  using Response = v1::ListAffiliationsResponse;
+  const auto add_all = [this](Response& response, const UserId& user, const GroupId& group) {
+    for (const Affiliation& one : of(user)) {
+      if (one.group == group) *response.add_affiliations() = describe(user, one);
+    }
+  };
+  if (request.group_id().empty() == request.user_id().empty()) {
+    return invalid("give one of group_id and user_id");
+  }
+  if (request.user_id().empty()) {
+    TRY_VALUE(group, groups_.known(request.group_id()));
+    return paginate<Response>(request, users_of(group->id), [&](auto& page, auto& user, auto) {
+      add_all(page, user, group->id);
+    });
+  }
+  TRY_VALUE(user, users_.known(request.user_id()));
+  std::map<GroupId, bool> groups;
+  for (const Affiliation& one : of(user)) groups.emplace(one.group, true);
+  return paginate<Response>(request, groups,
+                            [&](auto& page, auto& group, auto) { add_all(page, user, group); });
+}
+
+absl::Status Affiliations::check_add(const ClientId& client, const Group& group,
+                                     v1::Service service) const {
+  TRY(check_allowed(client, group, service));
+  if (!has(client, group.id, service)) {
+    for (const Condition& condition : conditions_) TRY(condition(client, group));
+  }
+  if (room_left(client, group.id, service) != 0) return absl::OkStatus();
+  return exhausted("{} is affiliated to {} groups for {}, which is its limit (N2)", client.user,
+                   limit_of(clients_.profile_of(client)), name_of(service));
+}
+
+absl::Status Affiliations::check_allowed(const ClientId& client, const Group& group,
+                                         v1::Service service) const {
+  const v1::Group& configuration = group.configuration;
+  if (configuration.disabled()) return not_now("group {} is disabled", group.id);
+  if (!offers(configuration, service)) {
+    return not_now("{} is not enabled for {}", group.id, name_of(service));
+  }
+  if (groups_.role_of(group, client.user, service) == nullptr) {
+    return denied("{} is not a member of {} for {}", client.user, group.id, name_of(service));
+  }
+  TRY(clients_.check_service(client, service));
+  const v1::Profile& profile = clients_.profile_of(client);
+  const auto is_allowed = [&](const std::string& id) {
+    return allows(profile.allowed_group_ids(), id);
+  };
+  if (is_allowed(group.id.str()) ||
+      std::ranges::any_of(configuration.constituent_group_ids(), is_allowed)) {
+    return absl::OkStatus();
+  }
+  return denied("profile {} of {} does not allow {}", profile.index(), client.user, group.id);
+}
+
+absl::Status Affiliations::add(const ClientId& client, const Group& group, v1::Service service,
+                               const std::string& reason) {
+  TRY(check_add(client, group, service));
+  const Affiliation affiliation{group.id, service, client.name};
+  if (contains(of(client.user), affiliation)) return absl::OkStatus();
+  const auto is_same = [&](const Affiliation& one) {
+    return one.group == group.id && one.service == service;
+  };
+  if (std::ranges::count_if(of(client.user), is_same) >= std::ptrdiff_t{kMaxClientsPerUser}) {
+    return exhausted("{} is affiliated to {} at {} clients, which is the limit", client.user,
+                     group.id, kMaxClientsPerUser);
+  }
+  insert(client.user, affiliation);
+  runtime_.journal.put(key_of(client.user, affiliation), describe(client.user, affiliation));
+  announce(client.user, affiliation, true, reason);
+  return absl::OkStatus();
+}
+
+absl::Status Affiliations::check_remove(const ClientId& client, const Group& group,
+                                        v1::Service service) const {
+  const v1::Role* role = groups_.role_of(group, client.user, service);
+  if (role == nullptr || !role->affiliation_required()) return absl::OkStatus();
+  return denied("{} may not de-affiliate from {}", client.user, group.id);
+}
+
+// One client can be taken out of an affiliation of all of them only by ending that.
+bool Affiliations::remove(const ClientId& client, const GroupId& group, v1::Service service,
+                          const std::string& reason) {
+  return remove_if(client.user, [&](const Affiliation& one) {
+    const bool ends = one.group == group && one.service == service &&
+                      (one.client.empty() || client.includes(one.client));
+    return ends ? std::optional(reason) : std::nullopt;
+  });
+}
+
+void Affiliations::remove_exactly(const UserId& user, const Affiliation& affiliation,
+                                  const std::string& reason) {
+  remove_if(user, [&](const Affiliation& one) {
+    return one == affiliation ? std::optional(reason) : std::nullopt;
+  });
+}
+
+std::span<const Affiliation> Affiliations::of(const UserId& user) const {
+  const auto found = by_user_.find(user);
+  return found == by_user_.end() ? std::span<const Affiliation>() : found->second;
+}
+
+bool Affiliations::has(const ClientId& client, const GroupId& group, v1::Service service) const {
+  return std::ranges::any_of(of(client.user), [&](const Affiliation& one) {
+    return one.service == service && one.group == group &&
+           (one.client.empty() || one.client == client.name);
+  });
+}
+
+const std::map<UserId, std::uint32_t>& Affiliations::users_of(const GroupId& group) const {
+  static const std::map<UserId, std::uint32_t> kNone;
+  const auto found = by_group_.find(group);
+  return found == by_group_.end() ? kNone : found->second;
+}
+
+Recipients Affiliations::clients_of(std::span<const GroupId> groups, v1::Service service) const {
+  Recipients clients;
+  for (const GroupId& group : groups) {
+    for (const auto& [user, count] : users_of(group)) {
+      for (const Affiliation& one : of(user)) {
+        if (one.group != group) continue;
+        if (service == v1::SERVICE_UNSPECIFIED || one.service == service) {
+          clients.push_back({user, one.client});
+        }
+      }
+    }
+  }
+  // All of a user's clients sort before any one of them, which then adds nothing.
+  std::ranges::sort(clients);
+  const auto is_covered = [](const ClientId& kept, const ClientId& next) {
+    return kept.user == next.user && kept.includes(next.name);
+  };
+  clients.erase(std::unique(clients.begin(), clients.end(), is_covered), clients.end());
+  return clients;
+}
+
+void Affiliations::insert(const UserId& user, const Affiliation& affiliation) {
+  by_user_[user].push_back(affiliation);
+  ++by_group_[affiliation.group][user];
+  ++size_;
+}
+
+void Affiliations::announce(const UserId& user, const Affiliation& affiliation, bool affiliated,
+                            const std::string& reason) {
+  v1::AffiliationChanged& event =
+      *runtime_.events.publish(ClientId{user, affiliation.client}).mutable_affiliation_changed();
+  *event.mutable_affiliation() = describe(user, affiliation);
+  event.set_affiliated(affiliated);
+  event.set_reason(reason);
+  changed(user, affiliation, affiliated);
+}
+
+bool Affiliations::remove_if(const UserId& user, const Verdict& verdict) {
+  std::vector<std::pair<Affiliation, std::string>> ended;
+  for (const Affiliation& one : of(user)) {
+    if (std::optional<std::string> reason = verdict(one)) ended.emplace_back(one, *reason);
+  }
+  for (const auto& [one, reason] : ended) {
+    std::erase(by_user_[user], one);
+    if (by_user_[user].empty()) by_user_.erase(user);
+    auto& users = by_group_[one.group];
+    if (--users[user] == 0) users.erase(user);
+    if (users.empty()) by_group_.erase(one.group);
+    --size_;
+    runtime_.journal.erase(key_of(user, one));
+    announce(user, one, false, reason);
+  }
+  return !ended.empty();
+}
+
+// When N2 has been lowered, the affiliations that came first stay.
+void Affiliations::review(const UserId& user, const std::optional<GroupId>& only) {
+  std::map<v1::Service, std::set<GroupId>> kept;
+  remove_if(user, [&](const Affiliation& one) -> std::optional<std::string> {
+    if (only && one.group != *only) return std::nullopt;
+    const ClientId client{user, one.client};
+    const absl::Status allowed = check_allowed(client, groups_[one.group], one.service);
+    if (!allowed.ok()) return message_of(allowed);
+    std::set<GroupId>& groups = kept[one.service];
+    if (!groups.contains(one.group) && groups.size() >= limit_of(clients_.profile_of(client))) {
+      return "the profile allows fewer affiliations (N2)";
+    }
+    groups.insert(one.group);
+    return std::nullopt;
+  });
+}
+
+void Affiliations::review_member(const Group& group, const UserId& user, bool added) {
+  review(user, group.id);
+  const v1::Group& configuration = group.configuration;
+  if (!configuration.regroup_id().empty()) review(user, GroupId(configuration.regroup_id()));
+  if (added && configuration.automatic_affiliation() && users_.client(user.str(), {}).ok()) {
+    add_implicit({user}, group, "the group affiliates its members");
+  }
+}
+
+// For every service that allows it.
+void Affiliations::add_implicit(const ClientId& client, const Group& group,
+                                const std::string& reason) {
+  for (const v1::Service service : {v1::SERVICE_MCPTT, v1::SERVICE_MCVIDEO, v1::SERVICE_MCDATA}) {
+    add(client, group, service, reason).IgnoreError();
+  }
+}
+
+// N2 counts groups, whichever clients are affiliated to them.
+std::size_t Affiliations::room_left(const ClientId& client, const GroupId& group,
+                                    v1::Service service) const {
+  const std::size_t limit = limit_of(clients_.profile_of(client));
+  if (of(client.user).size() < limit) return limit - of(client.user).size();
+  std::set<GroupId> others;
+  for (const Affiliation& one : of(client.user)) {
+    if (one.service == service && one.group != group) others.insert(one.group);
+  }
+  return limit - std::min(limit, others.size());
+}
+
+}  // namespace tocsin::control

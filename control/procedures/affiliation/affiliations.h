@@ -1,0 +1,87 @@
+// Who is affiliated to what (TS 23.280 5.2.5, 10.8.3.1, 10.8.4.2). An affiliation lasts only while
+// the group, the membership and the profile allow it.
+#pragma once
+
+#include <span>
+
+#include "control/procedures/groups/groups.h"
+#include "control/procedures/profiles/clients.h"
+
+namespace tocsin::control {
+
+// One of a user's affiliations.
+struct Affiliation {
+  GroupId group;
+  v1::Service service;
+  std::string client;  // empty for all of the user's clients
+
+  bool operator==(const Affiliation&) const = default;
+};
+
+class Affiliations {
+ public:
+  static constexpr std::size_t kMaxBatch = 1000;
+
+  Affiliations(Runtime& runtime, const Users& users, Clients& clients, Groups& groups);
+
+  absl::Status restore();
+
+  absl::StatusOr<v1::AffiliationOutcomes> affiliate(const v1::AffiliateRequest& request);
+  absl::StatusOr<v1::AffiliationOutcomes> deaffiliate(const v1::DeaffiliateRequest& request);
+  absl::StatusOr<v1::BatchAffiliateResponse> affiliate_all(const v1::BatchAffiliateRequest& batch);
+  absl::StatusOr<v1::ListAffiliationsResponse> list(
+      const v1::ListAffiliationsRequest& request) const;
+
+  // 10.8.3.1 step 3, with N2 and without. `reason` is for a change that the user did not ask for.
+  absl::Status check_add(const ClientId& client, const Group& group, v1::Service service) const;
+  absl::Status check_allowed(const ClientId& client, const Group& group, v1::Service service) const;
+  absl::Status add(const ClientId& client, const Group& group, v1::Service service,
+                   const std::string& reason);
+  // Whether there was anything to remove.
+  bool remove(const ClientId& client, const GroupId& group, v1::Service service,
+              const std::string& reason);
+  void remove_exactly(const UserId& user, const Affiliation& affiliation,
+                      const std::string& reason);
+  // 10.8.4.2 step 2.
+  absl::Status check_remove(const ClientId& client, const Group& group, v1::Service service) const;
+  // Removes those for which `verdict` gives a reason.
+  using Verdict = std::function<std::optional<std::string>(const Affiliation&)>;
+  bool remove_if(const UserId& user, const Verdict& verdict);
+  // Something more that must hold when an affiliation is made.
+  using Condition = std::function<absl::Status(const ClientId&, const Group&)>;
+  void add_condition(Condition condition) { conditions_.push_back(std::move(condition)); }
+
+  std::size_t size() const { return size_; }
+  std::span<const Affiliation> of(const UserId& user) const;
+  bool has(const ClientId& client, const GroupId& group, v1::Service service) const;
+  // Each affiliated user, with its number of affiliations to the group.
+  const std::map<UserId, std::uint32_t>& users_of(const GroupId& group) const;
+  // The affiliated clients, each once. An unspecified service stands for all.
+  Recipients clients_of(std::span<const GroupId> groups, v1::Service service) const;
+
+  Signal<const UserId&, const Affiliation&, bool /* affiliated */> changed;
+  // What must hold when a user itself asks to affiliate.
+  std::function<absl::Status(const Group&)> check_explicit;
+
+ private:
+  void insert(const UserId& user, const Affiliation& affiliation);
+  void announce(const UserId& user, const Affiliation& affiliation, bool affiliated,
+                const std::string& reason);
+  void review(const UserId& user, const std::optional<GroupId>& only = std::nullopt);
+  void review_member(const Group& group, const UserId& user, bool added);
+  void add_implicit(const ClientId& client, const Group& group, const std::string& reason);
+  std::size_t room_left(const ClientId& client, const GroupId& group, v1::Service service) const;
+
+  Runtime& runtime_;
+  const Users& users_;
+  const Clients& clients_;
+  const Groups& groups_;
+  absl::flat_hash_map<UserId, std::vector<Affiliation>> by_user_;  // oldest first
+  absl::flat_hash_map<GroupId, std::map<UserId, std::uint32_t>> by_group_;
+  std::vector<Condition> conditions_;
+  std::size_t size_ = 0;
+};
+
+v1::Affiliation describe(const UserId& user, const Affiliation& affiliation);
+
+}  // namespace tocsin::control

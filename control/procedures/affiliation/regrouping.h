@@ -1,0 +1,38 @@
+// Temporary groups that combine others (TS 23.280 10.2.4). Nobody's affiliation changes: the
+// temporary group's calls reach whoever is affiliated to a constituent, so teardown has nothing to
+// undo.
+#pragma once
+
+#include "control/procedures/affiliation/affiliations.h"
+
+namespace tocsin::control {
+
+class Regrouping {
+ public:
+  static constexpr int kMaxConstituents = 64;
+
+  Regrouping(Runtime& runtime, Groups& groups, const Affiliations& affiliations)
+      : runtime_(runtime), groups_(groups), affiliations_(affiliations) {}
+
+  absl::StatusOr<v1::Group> regroup(const v1::RegroupRequest& request);
+  absl::Status tear_down(const v1::TearDownRegroupRequest& request);
+
+  // These three make changes that have been checked, and tell the affiliated members.
+  void attach(const Group& regroup, const Group& constituent);
+  void detach(const GroupId& regroup, const Group& constituent);
+  void dissolve(const Group& regroup);
+
+  Signal<const Group& /* regroup */, const Group& /* constituent */> attached;
+  Signal<const Group&> formed;
+
+ private:
+  absl::StatusOr<std::vector<const Group*>> constituents_of(
+      const v1::RegroupRequest& request) const;
+  void set_regroup(const Group& constituent, const std::string& regroup);
+
+  Runtime& runtime_;
+  Groups& groups_;
+  const Affiliations& affiliations_;
+};
+
+}  // namespace tocsin::control

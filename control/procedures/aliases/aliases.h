@@ -1,0 +1,72 @@
+// The configuration of functional aliases (TS 23.280 10.1.2.9, 10.1.2.10).
+#pragma once
+
+#include <set>
+
+#include "control/base/geometry/area.h"
+#include "control/procedures/groups/groups.h"
+#include "tocsin/v1/aliases.pb.h"
+
+namespace tocsin::control {
+
+using AliasId = Identity<struct AliasTag>;
+
+struct Alias {
+  AliasId id;
+  v1::Alias configuration;
+  std::optional<Area> activation_area;
+  std::optional<Area> retention_area;
+
+  bool admits(const UserId& user) const {
+    return std::binary_search(configuration.user_ids().begin(), configuration.user_ids().end(),
+                              user.str());
+  }
+  bool may_read(const UserId& who) const {
+    return admits(who) || contains(configuration.reader_ids(), who.str());
+  }
+};
+
+// Checks what needs no look at anything else, and fills in the defaults.
+absl::StatusOr<v1::Alias> normalized(v1::Alias alias);
+
+class Aliases {
+ public:
+  static constexpr std::size_t kMaxUsers = 10'000;
+
+  Aliases(Runtime& runtime, Users& users);
+
+  absl::Status restore();
+
+  absl::StatusOr<v1::Alias> create(const v1::CreateAliasRequest& request);
+  absl::StatusOr<v1::Alias> get(const v1::GetAliasRequest& request) const;
+  absl::StatusOr<v1::ListAliasesResponse> list(const v1::ListAliasesRequest& request) const;
+  absl::StatusOr<v1::Alias> update(const v1::UpdateAliasRequest& request);
+  absl::Status remove(const v1::DeleteAliasRequest& request);
+
+  // `will_exist` knows of users that are being created with it.
+  absl::Status check(const v1::Alias& alias,
+                     const std::function<bool(const UserId&)>& will_exist = {}) const;
+  // Creates or replaces one that has been checked, as its next version if anything differs.
+  const Alias& put(v1::Alias configuration);
+
+  const std::map<AliasId, Alias>& all() const { return aliases_; }
+  const Alias& operator[](const AliasId& id) const { return aliases_.at(id); }
+  absl::StatusOr<const Alias*> known(std::string_view text) const;
+  // Those that the user may activate.
+  std::set<AliasId> open_to(const UserId& user) const;
+
+  // Also for each that is restored.
+  Signal<const Alias&> changed;
+  Signal<const Alias&> removing;
+
+ private:
+  const Alias& insert(v1::Alias configuration);
+  void index(const Alias& alias, bool present);
+
+  Runtime& runtime_;
+  const Users& users_;
+  std::map<AliasId, Alias> aliases_;
+  absl::flat_hash_map<UserId, std::set<AliasId>> by_user_;
+};
+
+}  // namespace tocsin::control

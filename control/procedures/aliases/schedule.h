@@ -1,0 +1,20 @@
+// The periods in which an alias may be active.
+#pragma once
+
+#include "control/base/timestamps.h"
+#include "tocsin/v1/aliases.pb.h"
+
+namespace tocsin::control {
+
+using Schedule = google::protobuf::RepeatedPtrField<v1::Period>;
+
+absl::Status check_schedule(const Schedule& schedule);
+
+struct ScheduleState {
+  bool open = true;                                                // always, without any period
+  std::optional<std::chrono::system_clock::duration> next_change;  // none before this
+};
+
+ScheduleState state_of(const Schedule& schedule, std::chrono::system_clock::time_point now);
+
+}  // namespace tocsin::control

@@ -1,0 +1,63 @@
+// A call as the control plane keeps it.
+#pragma once
+
+#include <map>
+#include <set>
+
+#include "control/procedures/sessions/session.h"
+#include "tocsin/v1/calls.pb.h"
+#include "tocsin/v1/groups.pb.h"
+
+namespace tocsin::control {
+
+struct Participant {
+  engine::Slot slot = 0;
+  floor::Rights rights;
+  std::string alias;
+  std::uint64_t selection = 0;  // see stored::Participant
+  // It was in the call before a restart. It is sent Connect again in case it missed that, but need
+  // not answer.
+  bool restored = false;
+};
+
+struct Call {
+  CallId id;
+  v1::Call view;  // without what changes with the participants
+  WorkerIndex worker = 0;
+  std::shared_ptr<const engine::CallSpec> spec;
+  // The groups whose affiliated members it reaches, its own first. None in a private call.
+  std::vector<GroupId> sources;
+  std::map<SessionId, Participant> participants;
+  std::set<SessionId> absent;  // they left, or did not answer, and are not called again
+  std::vector<SessionId> holders;
+  std::vector<std::string> remote_holders;  // other servers' users
+  // Of a mirror: the link to its host is down; its floor messages have a key that is not here.
+  bool cut_off = false;
+  bool protected_control = false;
+
+  // Another server controls it.
+  bool is_mirror() const { return !view.host_id().empty(); }
+  bool is_private() const { return view.type() == v1::CALL_TYPE_PRIVATE; }
+  bool is_broadcast() const { return view.type() == v1::CALL_TYPE_BROADCAST; }
+  const Formats& formats(engine::Stream stream) const {
+    return stream == engine::Stream::kAudio ? view.audio_formats() : view.video_formats();
+  }
+};
+
+// For a user who is no dispatcher. Lowering a group's emergency call ends the group's emergency
+// state, which is only for the one who began it.
+inline bool may_lower_urgency(const Call& call, const std::string& user) {
+  if (call.view.urgency() == v1::URGENCY_EMERGENCY && !call.is_private() && !call.is_broadcast())
+    return call.view.urgency_changer_id() == user;
+  return contains(call.view.urgent_user_ids(), user);
+}
+
+// For the user who would start the call.
+inline void raise_urgency(v1::Call& planned, v1::Urgency urgency) {
+  planned.set_urgency(urgency);
+  planned.clear_urgent_user_ids();
+  planned.add_urgent_user_ids(planned.initiator_id());
+  planned.set_urgency_changer_id(planned.initiator_id());
+}
+
+}  // namespace tocsin::control

@@ -1,0 +1,34 @@
+// Reading calls. The floor's queue and each participant's path are the engine's, so it is asked.
+#pragma once
+
+#include "control/procedures/calls/call_table.h"
+
+namespace tocsin::control {
+
+class CallQueries {
+ public:
+  CallQueries(Runtime& runtime, const Users& users, const Groups& groups,
+              const SessionTable& sessions, CallTable& call_table);
+
+  // Call this, and let the engine obey, before `get` or `list_participants`.
+  void inspect(std::uint64_t call);
+
+  absl::StatusOr<v1::Call> get(const v1::GetCallRequest& request) const;
+  absl::StatusOr<v1::ListCallsResponse> list(const v1::ListCallsRequest& request) const;
+  absl::StatusOr<v1::ListParticipantsResponse> list_participants(
+      const v1::ListParticipantsRequest& request) const;
+  // As of the last inspection.
+  v1::Path path_of(CallId call, SessionId session) const;
+
+ private:
+  const engine::CallInspected& inspection_of(CallId call) const;
+
+  Runtime& runtime_;
+  const Users& users_;
+  const Groups& groups_;
+  const SessionTable& sessions_;
+  const CallTable& call_table_;
+  absl::flat_hash_map<CallId, engine::CallInspected> inspections_;  // the paths are in order
+};
+
+}  // namespace tocsin::control

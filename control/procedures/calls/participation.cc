@@ -1,0 +1,373 @@
+#include "control/procedures/calls/participation.h"
+
+namespace tocsin::control {
+
+Participation::Participation(Runtime& runtime, Groups& groups, Regrouping& regrouping,
+                             Affiliations& affiliations, SessionTable& sessions,
+                             CallTable& call_table, const Admission& admission,
+                             Activations& activations)
+    : runtime_(runtime),
+      groups_(groups),
+      affiliations_(affiliations),
+      sessions_(sessions),
+      call_table_(call_table),
+      admission_(admission),
+      refill_(runtime.scheduler) {
+  affiliations.changed.connect(
+      [this](const UserId& user, const Affiliation& affiliation, bool affiliated) {
+        for (const CallId call : call_table_.reaching(affiliation.group)) {
+          if (call_table_.find(call) == nullptr ||
+              call_table_[call].view.service() != affiliation.service)
+            continue;
+          for (const SessionId session : sessions_.of(user)) {
+            if (affiliated) call_table_.set_absent(call, session, false);
+          }
+          review(call, user);
+        }
+      });
+  groups.member_changed.connect([this](const Group& group, const UserId& user, bool /*added*/) {
+    for (const CallId call : call_table_.reaching(group.id)) review(call, user);
+  });
+  activations.binding_changed.connect([this](const UserId& user, const GroupId& group) {
+    for (const CallId call : call_table_.reaching(group)) review(call, user);
+  });
+  groups.reconfigured.connect(std::bind_front(&Participation::review_group, this));
+  groups.removing.connect([this](const Group& group, const std::string& reason) {
+    for (const CallId call : call_table_.reaching(group.id)) end(call, reason);
+  });
+  regrouping.formed.connect([this](const Group& regroup) {
+    for (const v1::Service service : {v1::SERVICE_MCPTT, v1::SERVICE_MCVIDEO})
+      merge(regroup, service);
+  });
+  sessions.changed.connect([this](SessionId id) {
+    const Session* session = sessions_.find(id);
+    if (session == nullptr) return;
+    const UserId user = session->client.user;
+    for (const Affiliation& affiliation : affiliations_.of(user)) {
+      for (const CallId call : call_table_.reaching(affiliation.group))
+        call_table_.set_absent(call, id, false);
+    }
+    review_calls_of(user);
+  });
+  sessions.restarted.connect([this](const Session& session) {
+    for (const SessionId id : newest_first(session.client.user)) {
+      const Session* other = sessions_.find(id);
+      if (other != nullptr && stands_for_same(*other, session)) hand_over(*other, session);
+    }
+  });
+  sessions.releasing.connect([this](const Session& session) {
+    for (const CallId call : call_table_.of(session.id))
+      dismiss(call, session, Parting::kReleased, "its session was released");
+    call_table_.forget_absences(session.id);
+    refusals_.erase(session.id);
+  });
+  runtime.engine.on<engine::CallInactive>([this](const engine::CallInactive& event) {
+    end(event.call, "nobody talked for too long", wire::DisconnectCause::kInactivity);
+  });
+  runtime.engine.on<engine::ConnectFailed>([this](const engine::ConnectFailed& event) {
+    const Session* session = sessions_.find(event.session);
+    const Call* call = call_table_.find(event.call);
+    if (session == nullptr || call == nullptr || !call->participants.contains(event.session))
+      return;
+    if (call->participants.at(event.session).restored && !event.reason_code) return;
+    refill_soon(session->client.user);  // another session of its client may answer
+    dismiss(event.call, *session, Parting::kLeft,
+            event.reason_code
+                ? fmt::format("it refused Connect with reason code {}", *event.reason_code)
+                : "it did not acknowledge Connect");
+  });
+}
+
+void Participation::resume() {
+  std::vector<CallId> calls;
+  for (const auto& [id, call] : call_table_.all()) calls.push_back(id);
+  for (const CallId id : calls) review(id);
+}
+
+absl::Status Participation::check_room(v1::Urgency urgency, const Session& session) const {
+  if (call_table_.has_room(session) || weakest_call(urgency, session)) return absl::OkStatus();
+  return exhausted("session {} is in {} calls, which is its limit", raw(session.id),
+                   call_table_.of(session.id).size());
+}
+
+void Participation::admit(CallId id, const Session& session, bool select, bool request_floor) {
+  const Call& call = call_table_[id];
+  const bool is_new = !call.participants.contains(session.id);
+  if (is_new && !call_table_.has_room(session)) {
+    dismiss(*weakest_call(call.view.urgency(), session), session, Parting::kRemoved,
+            "a more urgent call took its place");
+  }
+  call_table_.enter(id, session,
+                    {admission_.rights_of(call, session),
+                     admission_.alias_of(call, session.client.user), select, request_floor});
+  if (!is_new) return;
+  if (refusals_.contains(session.id)) refusals_.at(session.id).erase(id);
+  ask_to_renegotiate(call, session);
+}
+
+void Participation::call_everyone(CallId id) {
+  const Call& call = call_table_[id];
+  Recipients called = called_by(call);
+  for (const ClientId& client : called) {
+    for (const SessionId session : newest_first(client.user)) {
+      if (const Session* found = sessions_.find(session)) invite(call, *found);
+    }
+  }
+  *runtime_.events.publish(std::move(called)).mutable_call_started() = call_table_.describe(call);
+}
+
+void Participation::review(CallId id) {
+  const Call* call = call_table_.find(id);
+  if (call == nullptr) return;
+  std::set<UserId> users;
+  for (const auto& [session, participant] : call->participants)
+    users.insert(sessions_[session].client.user);
+  for (const ClientId& client : called_by(*call)) users.insert(client.user);
+  for (const UserId& user : users) review(id, user);
+  call = call_table_.find(id);
+  if (call != nullptr && is_deserted(*call)) end(id, "nobody is left in it");
+}
+
+void Participation::dismiss(CallId id, const Session& session, Parting parting,
+                            const std::string& reason) {
+  const Call* call = call_table_.find(id);
+  if (call == nullptr || !call->participants.contains(session.id)) return;
+  const UserId user = session.client.user;
+  if (!call_table_.has_room(session) || parting == Parting::kReleased) refill_soon(user);
+  call_table_.leave(id, session, parting != Parting::kReleased);
+  if (parting == Parting::kLeft && !session.on_demand())
+    call_table_.set_absent(id, session.id, true);
+  notify(*call, session, false, reason);
+  if (session.on_demand()) sessions_.release(session.id, "it has left its call");
+
+  const bool is_needed =
+      call->is_private() || (call->is_broadcast() && user.str() == call->view.initiator_id());
+  const bool is_abandoned = is_needed && !has_user(*call, user);
+  if (is_abandoned && call->is_mirror()) {
+    abandoned(*call);
+  } else if (is_abandoned || is_deserted(*call)) {
+    end(id, fmt::format("{} left: {}", user, reason), wire::DisconnectCause::kTooFewParticipants);
+  }
+}
+
+void Participation::end(CallId id, const std::string& reason,
+                        std::optional<wire::DisconnectCause> cause) {
+  const Call* call = call_table_.find(id);
+  if (call == nullptr) return;
+  std::vector<SessionId> on_demand;
+  for (const auto& [session_id, participant] : call->participants) {
+    const Session& session = sessions_[session_id];
+    if (session.on_demand()) {
+      on_demand.push_back(session_id);
+    } else if (!call_table_.has_room(session)) {
+      refill_soon(session.client.user);
+    }
+  }
+  call_table_.close(id, reason, cause);
+  for (const SessionId session : on_demand) sessions_.release(session, "its call has ended");
+}
+
+Recipients Participation::called_by(const Call& call) const {
+  if (!call.is_private()) return affiliations_.clients_of(call.sources, call.view.service());
+  return {{UserId(call.view.initiator_id())}, {UserId(call.view.callee_id())}};
+}
+
+// Each step may end the call, or release one of the sessions.
+void Participation::review(CallId id, const UserId& user) {
+  for (const SessionId session_id : newest_first(user)) {
+    const Call* call = call_table_.find(id);
+    const Session* session = sessions_.find(session_id);
+    if (call == nullptr || session == nullptr) continue;
+    if (!call->participants.contains(session_id)) {
+      invite(*call, *session);
+      if (call->participants.contains(session_id)) notify(*call, *session, true, {});
+    } else if (!admission_.is_called(*call, session->client)) {
+      dismiss(id, *session, Parting::kRemoved, "it is no longer affiliated");
+    } else if (const absl::Status fits = admission_.check_session(call->view, *session);
+               !fits.ok()) {
+      note_refusal(id, session_id, fits);
+      ask_to_renegotiate(*call, *session);
+      dismiss(id, *session, Parting::kRemoved, message_of(fits));
+    } else {
+      admit(id, *session, false, false);
+    }
+  }
+}
+
+// The most urgent first, in case there is not room for all.
+void Participation::review_calls_of(const UserId& user) {
+  std::set<std::pair<int, CallId>> calls;
+  const auto add = [&](const std::vector<CallId>& ids) {
+    for (const CallId id : ids) calls.emplace(-call_table_[id].view.urgency(), id);
+  };
+  add(call_table_.private_calls_of(user));
+  for (const Affiliation& affiliation : affiliations_.of(user))
+    add(call_table_.reaching(affiliation.group));
+  for (const auto& [urgency, id] : calls) review(id, user);
+}
+
+void Participation::review_group(const Group& group) {
+  for (const CallId id : call_table_.reaching(group.id)) {
+    const Call* call = call_table_.find(id);
+    if (call == nullptr) continue;
+    const v1::Group& own = groups_[call->sources[0]].configuration;
+    if (own.disabled() || !offers(own, call->view.service())) {
+      end(id, fmt::format("{} was disabled for {}", own.group_id(), name_of(call->view.service())));
+      continue;
+    }
+    call_table_.update(id, call->view);
+    review(id);
+  }
+}
+
+void Participation::invite(const Call& call, const Session& session) {
+  if (call.view.type() == v1::CALL_TYPE_CHAT || session.on_demand() || !session.reachable() ||
+      session.view().service() != call.view.service() || call.absent.contains(session.id) ||
+      !admission_.is_called(call, session.client)) {
+    return;
+  }
+  // One session for each client, and in a private call only the one that the caller called from.
+  const bool is_caller = call.is_private() && session.client.user.str() == call.view.initiator_id();
+  for (const SessionId other : sessions_.of(session.client.user)) {
+    if (call.participants.contains(other) &&
+        (is_caller || sessions_[other].client == session.client))
+      return;
+  }
+  absl::Status fits = admission_.check_session(call.view, session);
+  fits.Update(check_room(call.view.urgency(), session));
+  if (fits.ok()) return admit(call.id, session, false, false);
+  if (!note_refusal(call.id, session.id, fits)) return;
+  notify(call, session, false, message_of(fits));
+  ask_to_renegotiate(call, session);
+}
+
+// The older sessions of a client may be dead, and nothing says so.
+std::vector<SessionId> Participation::newest_first(const UserId& user) const {
+  std::vector<SessionId> sessions = sessions_.of(user);
+  std::ranges::reverse(sessions);
+  return sessions;
+}
+
+// The two may be one session, which is then told of its calls again. The client stays in each, so
+// this is not its leaving.
+void Participation::hand_over(const Session& from, const Session& to) {
+  for (const CallId id : call_table_.of(from.id)) {
+    const Call& call = call_table_[id];
+    if (from.id != to.id &&
+        (!call_table_.has_room(to) || !admission_.check_session(call.view, to).ok()))
+      continue;
+    call_table_.leave(id, from, from.id != to.id);
+    // One that cannot be reached yet is called when it can.
+    if (to.reachable()) admit(id, to, false, false);
+    if (!to.reachable()) call_table_.set_absent(id, from.id, from.id != to.id);
+  }
+}
+
+// Whether that is news to the session.
+bool Participation::note_refusal(CallId call, SessionId session, const absl::Status& why) {
+  auto& refusals = refusals_[session];
+  std::erase_if(refusals,
+                [this](const auto& entry) { return call_table_.find(entry.first) == nullptr; });
+  return std::exchange(refusals[call], message_of(why)) != why.message();
+}
+
+// The newest of the least urgent of the session's calls, if that is below this urgency.
+std::optional<CallId> Participation::weakest_call(v1::Urgency urgency,
+                                                  const Session& session) const {
+  std::optional<CallId> weakest;
+  if (session.on_demand()) return weakest;
+  for (const CallId id : call_table_.of(session.id)) {
+    const v1::Urgency other = call_table_[id].view.urgency();
+    if (other < urgency && (!weakest || other <= call_table_[*weakest].view.urgency()))
+      weakest = id;
+  }
+  return weakest;
+}
+
+bool Participation::has_user(const Call& call, const UserId& user) const {
+  return std::ranges::any_of(sessions_.of(user),
+                             [&](SessionId id) { return call.participants.contains(id); });
+}
+
+// 10.2.4.1: one call takes over from the constituents' calls. It is like the most urgent of them,
+// whose talker keeps the floor.
+void Participation::merge(const Group& regroup, v1::Service service) {
+  std::vector<const Call*> calls;
+  for (const std::string& group : regroup.configuration.constituent_group_ids()) {
+    for (const CallId id : call_table_.reaching(GroupId(group))) {
+      const Call& call = call_table_[id];
+      if (call.view.group_id() == group && call.view.service() == service && !call.is_broadcast() &&
+          !call.is_mirror())
+        calls.push_back(&call);
+    }
+  }
+  if (calls.empty()) return;
+  const auto weight = [](const Call* call) {
+    return std::pair(call->view.urgency(), call->holders.size());
+  };
+  std::ranges::stable_sort(calls, std::greater(), weight);
+  v1::Call view = calls.front()->view;
+  const std::string reason = fmt::format("it was merged into the call of {}", regroup.id);
+  if (regroup.is_mirror()) {
+    for (const Call* call : calls) end(call->id, reason);
+    return merging(regroup, view);
+  }
+  view.set_group_id(regroup.id.str());
+  view.set_type(v1::CALL_TYPE_PREARRANGED);
+  const std::vector<SessionId> talkers = calls.front()->holders;
+  std::set<SessionId> sessions;
+  for (const Call* call : calls) {
+    for (const auto& [session, participant] : call->participants) sessions.insert(session);
+    for (const std::string& user : call->view.urgent_user_ids()) {
+      if (call->view.urgency() == view.urgency() && !contains(view.urgent_user_ids(), user))
+        view.add_urgent_user_ids(user);
+    }
+    call_table_.close(call->id, reason);
+  }
+  const CallId merged = call_table_.open(std::move(view)).id;
+  for (const SessionId id : sessions) {
+    const Session& session = sessions_[id];
+    if (admission_.check_session(call_table_[merged].view, session).ok()) {
+      admit(merged, session, false, contains(talkers, id));
+    } else if (session.on_demand()) {
+      sessions_.release(id, "its call has ended");
+    }
+  }
+  call_everyone(merged);
+  review(merged);
+}
+
+// A session that was full may now have room for a call that it had to miss.
+void Participation::refill_soon(const UserId& user) {
+  to_refill_.insert(user);
+  if (refill_.running()) return;
+  refill_.start({}, [this] {
+    for (const UserId& waiting : std::exchange(to_refill_, {})) review_calls_of(waiting);
+  });
+}
+
+void Participation::notify(const Call& call, const Session& session, bool in_call,
+                           const std::string& reason) {
+  v1::ParticipationChanged& event =
+      *runtime_.events.publish(session.client).mutable_participation_changed();
+  event.set_call_id(raw(call.id));
+  event.set_group_id(call.view.group_id());
+  event.set_session_id(raw(session.id));
+  event.set_in_call(in_call);
+  event.set_reason(reason);
+}
+
+void Participation::ask_to_renegotiate(const Call& call, const Session& session) {
+  const std::optional<std::string> reason = reason_to_renegotiate(call.view, session.view());
+  if (!reason) return;
+  v1::RenegotiationNeeded& event =
+      *runtime_.events.publish(session.client).mutable_renegotiation_needed();
+  event.set_call_id(raw(call.id));
+  event.set_session_id(raw(session.id));
+  *event.mutable_audio_formats() = call.view.audio_formats();
+  *event.mutable_video_formats() = call.view.video_formats();
+  event.set_protected_media(call.view.protected_media());
+  event.set_reason(*reason);
+}
+
+}  // namespace tocsin::control

@@ -1,0 +1,77 @@
+// Keeps each call's participants in step with affiliations, sessions and groups: late entry for
+// those who become eligible, and the end of their media, at once, for those who cease to be.
+#pragma once
+
+#include "control/procedures/affiliation/regrouping.h"
+#include "control/procedures/calls/admission.h"
+#include "control/procedures/calls/call_table.h"
+
+namespace tocsin::control {
+
+class Participation {
+ public:
+  Participation(Runtime& runtime, Groups& groups, Regrouping& regrouping,
+                Affiliations& affiliations, SessionTable& sessions, CallTable& call_table,
+                const Admission& admission, Activations& activations);
+
+  // After a restart: gives the restored participants their rights.
+  void resume();
+
+  // Puts in a session that has passed Admission, in place of a less urgent call if it is full.
+  absl::Status check_room(v1::Urgency urgency, const Session& session) const;
+  void admit(CallId id, const Session& session, bool select, bool request_floor);
+  // Tells all whom a new call is for, and connects their pre-established sessions.
+  void call_everyone(CallId id);
+  // Reconsiders every participant and everyone who could be one.
+  void review(CallId id);
+
+  enum class Parting : std::uint8_t {
+    kLeft,      // by its own choice, or for want of an answer: it is not called again
+    kRemoved,   // it comes back when the cause is gone
+    kReleased,  // with its session, so that nobody is there to hear Disconnect
+  };
+  // These may release on-demand sessions, and the first may end the call.
+  void dismiss(CallId id, const Session& session, Parting parting, const std::string& reason);
+  void end(CallId id, const std::string& reason,
+           std::optional<wire::DisconnectCause> cause = std::nullopt);
+
+  Recipients called_by(const Call& call) const;
+
+  // Whether other servers may have participants, so that it does not end when it is empty here.
+  std::function<bool(const Call&)> is_shared;
+  // Someone has left a mirror without whom the call cannot go on. Its host is to end it.
+  Signal<const Call&> abandoned;
+  // A call like this has been closed, for one of a temporary group that another server hosts.
+  Signal<const Group&, const v1::Call&> merging;
+
+ private:
+  void review(CallId id, const UserId& user);
+  void review_calls_of(const UserId& user);
+  void review_group(const Group& group);
+  void invite(const Call& call, const Session& session);
+  std::vector<SessionId> newest_first(const UserId& user) const;
+  void hand_over(const Session& from, const Session& to);
+  bool note_refusal(CallId call, SessionId session, const absl::Status& why);
+  std::optional<CallId> weakest_call(v1::Urgency urgency, const Session& session) const;
+  bool is_deserted(const Call& call) const {
+    return call.participants.empty() && !call.is_mirror() && !is_shared(call);
+  }
+  bool has_user(const Call& call, const UserId& user) const;
+  void merge(const Group& regroup, v1::Service service);
+  void refill_soon(const UserId& user);
+  void notify(const Call& call, const Session& session, bool in_call, const std::string& reason);
+  void ask_to_renegotiate(const Call& call, const Session& session);
+
+  Runtime& runtime_;
+  const Groups& groups_;
+  const Affiliations& affiliations_;
+  SessionTable& sessions_;
+  CallTable& call_table_;
+  const Admission& admission_;
+  // Why each session was last told that it cannot be in a call, so that it is told only once.
+  absl::flat_hash_map<SessionId, std::map<CallId, std::string>> refusals_;
+  std::set<UserId> to_refill_;
+  Timer refill_;
+};
+
+}  // namespace tocsin::control

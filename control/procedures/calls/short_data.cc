@@ -1,0 +1,73 @@
+#include "control/procedures/calls/short_data.h"
+
+namespace tocsin::control {
+
+absl::StatusOr<v1::SendShortDataResponse> ShortData::send(const v1::SendShortDataRequest& request) {
+  TRY_VALUE(message, checked(request));
+  const auto [recipients, is_new] =
+      deliver(message, *users_.client(message.sender_id(), request.client_id()));
+  if (is_new) sent(message);
+  v1::SendShortDataResponse response;
+  response.set_recipient_count(static_cast<std::uint32_t>(recipients));
+  return response;
+}
+
+absl::StatusOr<v1::ShortData> ShortData::checked(const v1::SendShortDataRequest& request) const {
+  v1::ShortData message = request.message();
+  TRY_VALUE(sender, users_.client(message.sender_id(), request.client_id()));
+  TRY_VALUE(named, groups_.known(message.group_id()));
+  const std::string& regroup = named->configuration.regroup_id();
+  const Group& group = regroup.empty() ? *named : groups_[regroup];
+  TRY(affiliations_.check_allowed(sender, group, v1::SERVICE_MCDATA));
+  message.set_sender_id(sender.user.str());
+  message.set_group_id(group.id.str());
+  discard_unknown_fields(message);
+  TRY(check_message(message, group));
+  const std::vector<GroupId> sources = groups_.with_constituents(group);
+  const auto is_senders = [&](const Affiliation& one) {
+    return one.service == v1::SERVICE_MCDATA && contains(sources, one.group) &&
+           (one.client.empty() || sender.includes(one.client));
+  };
+  if (std::ranges::any_of(affiliations_.of(sender.user), is_senders)) return message;
+  return not_now("{} is not affiliated to {} for MCData", sender.user, group.id);
+}
+
+absl::Status ShortData::check_message(const v1::ShortData& message, const Group& group) const {
+  TRY(check_text("message_id", message.message_id(), 64));
+  TRY(check_text("content_type", message.content_type()));
+  const std::uint32_t limit = group.configuration.mcdata().max_short_data_bytes();
+  if (message.payload().size() > limit)
+    return invalid("payload has {} bytes, and {} allows {}", message.payload().size(), group.id,
+                   limit);
+  const v1::Role* role = groups_.role_of(group, UserId(message.sender_id()), v1::SERVICE_MCDATA);
+  if (role != nullptr && role->receive_only())
+    return denied("{} may only receive in {}", message.sender_id(), group.id);
+  return absl::OkStatus();
+}
+
+std::pair<std::size_t, bool> ShortData::deliver(const v1::ShortData& message,
+                                                const ClientId& sender) {
+  Recipients recipients = affiliations_.clients_of(
+      groups_.with_constituents(groups_[message.group_id()]), v1::SERVICE_MCDATA);
+  std::erase_if(recipients, [&](const ClientId& client) {
+    return client.user == sender.user && (client.name.empty() || sender.includes(client.name));
+  });
+  const std::pair outcome(recipients.size(), remember(message));
+  if (outcome.second && !recipients.empty())
+    *runtime_.events.publish(std::move(recipients)).mutable_short_data() = message;
+  return outcome;
+}
+
+bool ShortData::remember(const v1::ShortData& message) {
+  if (message.message_id().empty()) return true;
+  const auto [entry, is_new] =
+      seen_.insert(message.sender_id() + ' ' + message.group_id() + ' ' + message.message_id());
+  if (is_new) oldest_first_.push_back(entry);
+  if (oldest_first_.size() > kRememberedMessages) {
+    seen_.erase(oldest_first_.front());
+    oldest_first_.pop_front();
+  }
+  return is_new;
+}
+
+}  // namespace tocsin::control

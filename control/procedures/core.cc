@@ -1,0 +1,91 @@
+#include "control/procedures/core.h"
+
+namespace tocsin::control {
+
+Core::Core(const CoreOptions& given, Scheduler& scheduler, Journal& journal,
+           engine::WorkerQueues& worker_queues, mb2c::BearerSupply& bearer_supply,
+           PeerTransport& transport)
+    : options(given),
+      supply(bearer_supply),
+      runtime(scheduler, journal, worker_queues,
+              {given.peering.server_id, given.peering.roles, given.peering.number}),
+      peers({runtime, users, groups, affiliations, regrouping, keys, call_table, admission,
+             participation, calls, short_data, emergencies, alerts, mbms},
+            options.peering, options.dynamic_bearers, options.local.floor_port, transport) {}
+
+void Core::start(const std::function<void(absl::Status)>& done) {
+  if (const absl::Status restored = restore_records(); !restored.ok()) return done(restored);
+  // Calls resume with a message to each participant, so the sessions' keys must be able to send.
+  runtime.journal.when_stored([this, done](const absl::Status& /*a failure shows in the status*/) {
+    done(resume_media());
+  });
+}
+
+absl::Status Core::restore_records() {
+  TRY(users.restore());
+  TRY(clients.restore());
+  TRY(groups.restore());
+  TRY(affiliations.restore());
+  TRY(remote_changes.restore());
+  TRY(devices.restore());
+  TRY(subscriptions.restore());
+  TRY(keys.restore());
+  TRY(session_table.restore(options.local));
+  TRY(sessions.restore());
+  TRY(locations.restore());
+  TRY(location_sharing.restore());
+  TRY(location_reporting.restore());
+  TRY(aliases.restore());
+  TRY(alias_subscriptions.restore());
+  TRY(activations.restore());
+  geofences.restore();
+  TRY(emergencies.restore());
+  TRY(alerts.restore());
+  TRY(emergency_areas.restore());
+  peers.hosted_groups.start();
+  return peers.links.restore();
+}
+
+absl::Status Core::resume_media() {
+  TRY(call_table.restore());
+  participation.resume();
+  TRY(mbms.restore());
+  TRY(mbms.start(options.bearers));
+  TRY(alias_automation.start());
+  peers.start();
+  return absl::OkStatus();
+}
+
+v1::ServerStatus Core::status() const {
+  v1::ServerStatus status;
+  for (const std::optional<IpAddress>& address : {options.local.v4, options.local.v6}) {
+    if (!address) continue;
+    status.add_media_addresses(Endpoint{*address, options.local.media_port}.to_string());
+    status.add_floor_addresses(Endpoint{*address, options.local.floor_port}.to_string());
+  }
+  status.set_workers(runtime.engine.workers());
+  status.set_store_failure(message_of(runtime.journal.health()));
+  for (const mb2c::BmscState& state : supply.bmscs()) {
+    v1::BmscStatus& bmsc = *status.add_bmscs();
+    bmsc.set_name(state.name);
+    bmsc.set_up(state.connected);
+    bmsc.set_bearer_count(static_cast<std::uint32_t>(state.bearers));
+  }
+  status.set_user_count(static_cast<std::uint32_t>(users.all().size()));
+  status.set_group_count(static_cast<std::uint32_t>(groups.all().size()));
+  status.set_affiliation_count(static_cast<std::uint32_t>(affiliations.size()));
+  status.set_session_count(static_cast<std::uint32_t>(session_table.all().size()));
+  status.set_call_count(static_cast<std::uint32_t>(call_table.all().size()));
+  status.set_bearer_count(static_cast<std::uint32_t>(mbms.bearers.all().size()));
+  status.set_alert_count(static_cast<std::uint32_t>(alerts.all().size()));
+  status.set_emergency_group_count(static_cast<std::uint32_t>(emergencies.all().size()));
+  status.set_server_id(runtime.ownership.self());
+  for (const auto& [id, link] : peers.links.all()) *status.add_peers() = link.status();
+  auto& depths = *status.mutable_queue_depths();
+  depths["engine_commands"] = runtime.engine.backlog();
+  depths["store_writes"] = runtime.journal.backlog();
+  depths["events"] = runtime.events.backlog();
+  return status;
+}
+
+}  // namespace tocsin::control

@@ -1,0 +1,17 @@
+// The checks of a group's configuration that look at other groups: contact URIs, the hierarchy, and
+// regrouping.
+#pragma once
+
+#include <functional>
+
+#include "control/procedures/groups/configuration.h"
+
+namespace tocsin::control {
+
+// Finds a group's configuration by its ID or an alias; nothing if there is none.
+using FindGroup = std::function<const v1::Group*(const std::string& uri)>;
+
+// `find` need not know `group` yet, and may give its old configuration.
+absl::Status check_references(const v1::Group& group, const FindGroup& find);
+
+}  // namespace tocsin::control

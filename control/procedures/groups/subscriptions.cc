@@ -1,0 +1,229 @@
+#include "control/procedures/groups/subscriptions.h"
+
+namespace tocsin::control {
+namespace {
+
+std::string subscription_key(const GroupId& group, const ClientId& subscriber) {
+  return fmt::format("subscription/{} {}", group, subscriber.key());
+}
+
+std::string material_key(const GroupId& group, const UserId& user) {
+  return fmt::format("key-material/{} {}", group, user);
+}
+
+}  // namespace
+
+Subscriptions::Subscriptions(Runtime& runtime, const Users& users, Clients& clients, Groups& groups)
+    : runtime_(runtime), users_(users), groups_(groups) {
+  clients.logged_off.connect([this](const ClientId& gone, const std::string& reason) {
+    if (!by_subscriber_.contains(gone.user)) return;
+    for (const auto own = by_subscriber_.at(gone.user); const auto& [group, name] : own) {
+      if (gone.includes(name)) end(group, {gone.user, name}, reason);
+    }
+  });
+  groups.reconfigured.connect([this](const Group& group) {
+    review(group);
+    notify_configuration(group, subscribers(group.id, v1::GROUP_TOPIC_CONFIGURATION));
+    notify_policy(group);
+  });
+  groups.members_changed.connect(std::bind_front(&Subscriptions::follow_members, this));
+  groups.removing.connect([this](const Group& group, const std::string& reason) {
+    while (by_group_.contains(group.id))
+      end(group.id, ClientId(by_group_.at(group.id).begin()->first), reason);
+    for (const auto& [user, terms] : group.members) erase_material(group.id, user);
+  });
+}
+
+absl::Status Subscriptions::restore() {
+  TRY(runtime_.journal.load<stored::KeyMaterial>(
+      "key-material/", [this](const stored::KeyMaterial& record) {
+        materials_[{GroupId(record.group_id()), UserId(record.material().user_id())}] =
+            record.material().material();
+        return absl::OkStatus();
+      }));
+  return runtime_.journal.load<stored::Subscription>("subscription/",
+                                                     [this](stored::Subscription record) {
+                                                       insert(std::move(record));
+                                                       return absl::OkStatus();
+                                                     });
+}
+
+absl::StatusOr<v1::GroupSubscription> Subscriptions::subscribe(
+    const v1::SubscribeGroupRequest& request) {
+  TRY_VALUE(subscriber, users_.subscriber(request));
+  TRY_VALUE(group, groups_.known(request.group_id()));
+  stored::Subscription record;
+  record.set_group_id(group->id.str());
+  record.set_subscriber_id(subscriber.user.str());
+  record.set_client_id(subscriber.name);
+  record.set_is_server(!request.server_id().empty());
+  record.set_is_peer(record.is_server() &&
+                     contains(group->configuration.reader_ids(), record.subscriber_id()));
+  for (const int topic : request.topics()) {
+    if (topic == v1::GROUP_TOPIC_UNSPECIFIED || !v1::GroupTopic_IsValid(topic))
+      return invalid("topics has {}, which is no topic", topic);
+  }
+  for (int topic = v1::GROUP_TOPIC_CONFIGURATION; topic <= v1::GroupTopic_MAX; ++topic) {
+    if (request.topics().empty() ? topic > v1::GROUP_TOPIC_POLICY
+                                 : contains(request.topics(), topic))
+      record.add_topics(static_cast<v1::GroupTopic>(topic));
+  }
+  TRY(check(*group, record));
+  const auto own = by_subscriber_.find(subscriber.user);
+  if (!record.is_server() && own != by_subscriber_.end() &&
+      own->second.size() >= kMaxPerSubscriber &&
+      !own->second.contains({group->id, subscriber.name})) {
+    return exhausted("{} has {} subscriptions, which is the limit", subscriber.user,
+                     kMaxPerSubscriber);
+  }
+  v1::GroupSubscription response;
+  response.set_group_id(group->id.str());
+  *response.mutable_topics() = record.topics();
+  response.set_version(group->configuration.version());
+  const auto material = materials_.find({group->id, subscriber.user});
+  if (material != materials_.end() && contains(record.topics(), v1::GROUP_TOPIC_CONFIGURATION))
+    response.set_key_material(material->second);
+  runtime_.journal.put(subscription_key(group->id, subscriber), record);
+  insert(std::move(record));
+  return response;
+}
+
+absl::Status Subscriptions::unsubscribe(const v1::UnsubscribeGroupRequest& request) {
+  TRY_VALUE(subscriber, users_.subscriber(request));
+  TRY_VALUE(group, groups_.known(request.group_id()));
+  if (by_group_.contains(group->id) && by_group_.at(group->id).contains(subscriber))
+    end(group->id, subscriber, {});
+  return absl::OkStatus();
+}
+
+absl::Status Subscriptions::put_key_material(const v1::PutKeyMaterialRequest& request) {
+  TRY_VALUE(group, groups_.known(request.group_id()));
+  std::map<UserId, std::string> materials;
+  for (const v1::KeyMaterial& given : request.materials()) {
+    TRY_VALUE(user, users_.known(given.user_id()));
+    if (!groups_.is_member(*group, user))
+      return not_now("{} is not a member of {}", user, group->id);
+    TRY(check_count("the bytes of material", given.material().size(), kMaxMaterialBytes));
+    materials[user] = given.material();
+  }
+  for (const auto& [user, material] : materials) {
+    erase_material(group->id, user);
+    if (material.empty()) continue;
+    materials_[{group->id, user}] = material;
+    stored::KeyMaterial record;
+    record.set_group_id(group->id.str());
+    record.mutable_material()->set_user_id(user.str());
+    record.mutable_material()->set_material(material);
+    runtime_.journal.put(material_key(group->id, user), record);
+  }
+  for (const ClientId& client : subscribers(group->id, v1::GROUP_TOPIC_CONFIGURATION)) {
+    const auto own = materials.find(client.user);
+    if (own != materials.end() && !own->second.empty())
+      notify_configuration(*group, {client}, own->second);
+  }
+  return absl::OkStatus();
+}
+
+Recipients Subscriptions::subscribers(const GroupId& group, v1::GroupTopic topic) const {
+  Recipients recipients;
+  if (const auto found = by_group_.find(group); found != by_group_.end()) {
+    for (const auto& [subscriber, subscription] : found->second) {
+      if (contains(subscription.topics(), topic)) recipients.push_back(subscriber);
+    }
+  }
+  return recipients;
+}
+
+// A server that an administrator subscribed needs no right of its own.
+absl::Status Subscriptions::check(const Group& group,
+                                  const stored::Subscription& subscription) const {
+  const UserId subscriber(subscription.subscriber_id());
+  if (subscription.is_server() && !subscription.is_peer()) return absl::OkStatus();
+  for (const int topic : subscription.topics()) {
+    if (topic == v1::GROUP_TOPIC_POLICY && !subscription.is_server())
+      return invalid("the policy is for servers");
+    if (topic == v1::GROUP_TOPIC_CONFIGURATION ? groups_.may_read(group, subscriber)
+                                               : groups_.may_list(group, subscriber))
+      continue;
+    return denied("{} may not see {} of {}", subscriber,
+                  topic == v1::GROUP_TOPIC_CONFIGURATION ? "the configuration"
+                                                         : "the members or the dynamic data",
+                  group.id);
+  }
+  return absl::OkStatus();
+}
+
+void Subscriptions::insert(stored::Subscription subscription) {
+  const GroupId group(subscription.group_id());
+  const ClientId subscriber{UserId(subscription.subscriber_id()), subscription.client_id()};
+  by_subscriber_[subscriber.user].emplace(group, subscriber.name);
+  by_group_[group][subscriber] = std::move(subscription);
+}
+
+// With no reason, the subscriber asked for it, and is not told.
+void Subscriptions::end(const GroupId& group, const ClientId& subscriber,
+                        const std::string& reason) {
+  by_group_.at(group).erase(subscriber);
+  if (by_group_.at(group).empty()) by_group_.erase(group);
+  by_subscriber_.at(subscriber.user).erase({group, subscriber.name});
+  if (by_subscriber_.at(subscriber.user).empty()) by_subscriber_.erase(subscriber.user);
+  runtime_.journal.erase(subscription_key(group, subscriber));
+  if (reason.empty()) return;
+  v1::GroupSubscriptionEnded& event =
+      *runtime_.events.publish(subscriber).mutable_group_subscription_ended();
+  event.set_group_id(group.str());
+  event.set_reason(reason);
+}
+
+void Subscriptions::review(const Group& group) {
+  if (!by_group_.contains(group.id)) return;
+  std::vector<std::pair<ClientId, absl::Status>> refused;
+  for (const auto& [subscriber, subscription] : by_group_.at(group.id)) {
+    if (absl::Status allowed = check(group, subscription); !allowed.ok())
+      refused.emplace_back(subscriber, std::move(allowed));
+  }
+  for (const auto& [subscriber, status] : refused) end(group.id, subscriber, message_of(status));
+}
+
+void Subscriptions::notify_configuration(const Group& group, Recipients recipients,
+                                         const std::string& material) {
+  if (recipients.empty()) return;
+  v1::GroupConfigurationChanged& event =
+      *runtime_.events.publish(std::move(recipients)).mutable_group_configuration_changed();
+  event.set_group_id(group.id.str());
+  event.set_version(group.configuration.version());
+  event.set_key_material(material);
+}
+
+// Nothing if no server subscribes.
+v1::GroupPolicyChanged* Subscriptions::notify_policy(const Group& group) {
+  Recipients servers = subscribers(group.id, v1::GROUP_TOPIC_POLICY);
+  if (servers.empty()) return nullptr;
+  v1::GroupPolicyChanged* event =
+      runtime_.events.publish(std::move(servers)).mutable_group_policy_changed();
+  *event->mutable_group() = group.configuration;
+  return event;
+}
+
+// 10.2.6.1: servers hear of the change. Of clients only those who were added or removed do.
+void Subscriptions::follow_members(const Group& group, const std::vector<UserId>& changed,
+                                   const std::vector<UserId>& removed) {
+  if (v1::GroupPolicyChanged* event = notify_policy(group)) {
+    for (const UserId& user : changed) *event->add_members() = group.members.at(user).of(user);
+    for (const UserId& user : removed) event->add_removed_user_ids(user.str());
+  }
+  if (removed.empty()) return;
+  for (const std::string& id : {group.id.str(), group.configuration.regroup_id()}) {
+    if (id.empty()) continue;
+    review(groups_[id]);
+    for (const UserId& user : removed) {
+      if (!groups_.is_member(groups_[id], user)) erase_material(GroupId(id), user);
+    }
+  }
+}
+
+void Subscriptions::erase_material(const GroupId& group, const UserId& user) {
+  if (materials_.erase({group, user}) != 0) runtime_.journal.erase(material_key(group, user));
+}
+
+}  // namespace tocsin::control

@@ -1,0 +1,49 @@
+// Who follows which group, and its configuration, policy and key material to those who do
+// (TS 23.280 10.1.5.3, 10.1.5.3a).
+#pragma once
+
+#include "control/procedures/groups/groups.h"
+#include "control/procedures/profiles/clients.h"
+#include "records.pb.h"
+
+namespace tocsin::control {
+
+class Subscriptions {
+ public:
+  static constexpr std::size_t kMaxPerSubscriber = 4096;  // of a user, over all of its clients
+  static constexpr std::size_t kMaxMaterialBytes = 8 << 10;
+
+  Subscriptions(Runtime& runtime, const Users& users, Clients& clients, Groups& groups);
+
+  absl::Status restore();
+
+  absl::StatusOr<v1::GroupSubscription> subscribe(const v1::SubscribeGroupRequest& request);
+  absl::Status unsubscribe(const v1::UnsubscribeGroupRequest& request);
+  absl::Status put_key_material(const v1::PutKeyMaterialRequest& request);
+
+  Recipients subscribers(const GroupId& group, v1::GroupTopic topic) const;
+
+ private:
+  // A server is listed as a client whose user is the server's URI.
+  using Followers = std::map<ClientId, stored::Subscription>;
+
+  absl::Status check(const Group& group, const stored::Subscription& subscription) const;
+  void insert(stored::Subscription subscription);
+  void end(const GroupId& group, const ClientId& subscriber, const std::string& reason);
+  void review(const Group& group);
+  void notify_configuration(const Group& group, Recipients recipients,
+                            const std::string& material = {});
+  v1::GroupPolicyChanged* notify_policy(const Group& group);
+  void follow_members(const Group& group, const std::vector<UserId>& changed,
+                      const std::vector<UserId>& removed);
+  void erase_material(const GroupId& group, const UserId& user);
+
+  Runtime& runtime_;
+  const Users& users_;
+  const Groups& groups_;
+  absl::flat_hash_map<GroupId, Followers> by_group_;
+  absl::flat_hash_map<UserId, std::set<std::pair<GroupId, std::string>>> by_subscriber_;
+  std::map<std::pair<GroupId, UserId>, std::string> materials_;
+};
+
+}  // namespace tocsin::control

@@ -1,0 +1,23 @@
+// The content of a bearer announcement (TS 23.280 10.7.2.1).
+#pragma once
+
+#include "control/procedures/mbms/bearer.h"
+
+namespace tocsin::control {
+
+// How a client has its media, as far as an announcement says.
+struct MediaTerms {
+  engine::ByMediaStream<const Formats*> formats{
+      {&default_audio_formats(), &default_video_formats()}};
+  v1::Service service = v1::SERVICE_MCPTT;
+  bool protected_media = false;
+};
+
+// Of a bearer that is up.
+v1::Announcement announcement_of(const Bearer& bearer, const MediaTerms& terms,
+                                 const engine::LocalAddresses& local);
+
+// The short form, for a signalling bearer (TS 24.380 8.4.7).
+std::vector<std::uint8_t> announcement_message_of(const Bearer& bearer, bool monitor);
+
+}  // namespace tocsin::control

@@ -1,0 +1,53 @@
+// An MBMS bearer as the control plane keeps it, and the checks of its configuration.
+#pragma once
+
+#include "control/procedures/location/locations.h"
+#include "control/procedures/mbms/bearer_supply.h"
+#include "tocsin/v1/mbms.pb.h"
+
+namespace tocsin::control {
+
+// A call takes three even ports on a bearer: audio, video and control.
+inline constexpr std::uint16_t kPortsPerCall = 6;
+
+struct Bearer {
+  // Never used twice in one run, so it orders bearers and names them in other areas' indexes.
+  enum class Id : std::uint64_t {};
+
+  Id id;
+  stored::Bearer record;
+  Endpoint multicast;  // its general purpose subchannel
+  std::shared_ptr<engine::SrtcpContext> key;
+  std::string failure;
+  bool closing = false;  // while the news that it is going down spreads
+
+  // While it is up.
+  std::optional<Tmgi> tmgi;
+  std::optional<Endpoint> tunnel;
+  std::string bmsc;
+  std::vector<std::uint32_t> frequencies;
+
+  const v1::BearerConfiguration& configuration() const { return record.configuration(); }
+  const std::string& name() const { return configuration().name(); }
+  const ServiceAreas& areas() const { return configuration().service_areas(); }
+  bool by_hand() const { return !configuration().tmgi().empty(); }
+  // Another server's, which this one only announces and takes reports on.
+  bool borrowed() const { return !record.owner_id().empty(); }
+  bool suspended() const { return !record.suspended_cells().empty(); }
+  bool can_carry_calls() const {
+    return tmgi && !closing && !suspended() && !configuration().standby();
+  }
+  v1::BearerState state() const;
+
+  engine::MulticastPath path_to(std::uint16_t port, const engine::LocalAddresses& local) const {
+    return {tunnel, {{*local.towards(multicast.ip), local.media_port}, {multicast.ip, port}}};
+  }
+};
+
+// Checks what needs no look at other bearers, and fills in the defaults other than `multicast`.
+absl::StatusOr<v1::BearerConfiguration> normalized(v1::BearerConfiguration bearer,
+                                                   const engine::LocalAddresses& local);
+absl::StatusOr<Tmgi> parse_tmgi(std::string_view field, std::string_view text);
+mb2c::BearerRequest request_for(const v1::BearerConfiguration& configuration);
+
+}  // namespace tocsin::control

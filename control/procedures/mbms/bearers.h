@@ -1,0 +1,89 @@
+// The server's bearers, provisioned by hand or asked of a BM-SC, and whether each is up
+// (TS 23.280 10.7.3.1 step 1, 10.7.3.2 step 3).
+#pragma once
+
+#include "control/procedures/mbms/bearer.h"
+
+namespace tocsin::control {
+
+class Bearers final : private mb2c::BearerSupply::Observer {
+ public:
+  static constexpr std::size_t kMaxBearers = 4096;
+  // The names of dynamic bearers begin so, and no others' may. The same for borrowed ones.
+  static constexpr std::string_view kDynamicPrefix = "dynamic-";
+  static constexpr std::string_view kBorrowedPrefix = "peer-";
+
+  Bearers(Runtime& runtime, const engine::LocalAddresses& local, Keys& keys,
+          mb2c::BearerSupply& supply)
+      : runtime_(runtime), local_(local), keys_(keys), supply_(supply) {}
+
+  absl::Status restore();
+  // Ends the start-up with the bearers of the configuration file. From here on BM-SCs are asked.
+  absl::Status start(const std::vector<v1::BearerConfiguration>& configured);
+
+  enum class Mode : std::uint8_t { kCreate, kUpdate, kEither, kConfigured, kDynamic, kPrivate };
+  // The configuration as `put` would store it.
+  absl::StatusOr<v1::BearerConfiguration> check(const v1::BearerConfiguration& given,
+                                                Mode mode) const;
+  absl::StatusOr<const Bearer*> put(const v1::BearerConfiguration& given, Mode mode);
+  // Adds or changes a borrowed one.
+  absl::Status borrow(const v1::OfferedBearer& offer);
+  absl::Status remove(const v1::DeleteBearerRequest& request);
+  void erase(const Bearer& bearer);
+  // For a key that has been checked, or none.
+  void set_key(const Bearer& bearer, const v1::SrtcpKey* key);
+  void set_suspended_cells(const Bearer& bearer, const std::set<std::string>& cells);
+
+  const std::map<std::string, Bearer>& all() const { return bearers_; }
+  const Bearer& operator[](Bearer::Id id) const { return *by_id_.at(id); }
+  const Bearer* find(const std::string& name) const;
+  const Bearer* find(const Tmgi& tmgi) const;
+  // The bearer that had this TMGI before the server restarted, and is not up again yet.
+  const Bearer* awaiting(const Tmgi& tmgi) const;
+  // By its name or its TMGI.
+  absl::StatusOr<const Bearer*> known(const std::string& text) const;
+  // The same, for a change that only its owner can make.
+  absl::StatusOr<const Bearer*> own(const std::string& text) const;
+  // Each once, oldest first, whether up or not.
+  std::vector<const Bearer*> serving(const ServiceAreas& areas) const;
+  std::vector<const Bearer*> serving(std::uint32_t area) const {
+    return serving(ServiceAreas(&area, &area + 1));
+  }
+  const engine::LocalAddresses& local() const { return local_; }
+
+  // It has come up, or it stays up with another configuration, key or tunnel.
+  Signal<const Bearer&, const v1::BearerConfiguration* /* before, if it was up */> up;
+  // It still has its TMGI. `audible` says whether clients may yet hear what is sent on it.
+  Signal<const Bearer&, bool /* audible */> going_down;
+  // After every handler of that, which can so still see who listened.
+  Signal<const Bearer&> gone_down;
+  Signal<const Bearer&> failed;
+  Signal<const Bearer&> suspension_changed;
+  Signal<const Bearer&> removing;
+
+ private:
+  void bearer_up(const std::string& name, const mb2c::ActiveBearer& active) override;
+  void bearer_down(const std::string& name, const std::string& reason) override;
+
+  absl::Status check_among_others(v1::BearerConfiguration& configuration,
+                                  const Bearer* existing) const;
+  Bearer& insert(stored::Bearer record);
+  void index(const Bearer& bearer, bool present);
+  void activate(Bearer& bearer, const v1::BearerConfiguration* before);
+  void take_down(Bearer& bearer, bool audible);
+  void notify(const Bearer& bearer, v1::BearerState state);
+  void store(const Bearer& bearer);
+
+  Runtime& runtime_;
+  engine::LocalAddresses local_;
+  Keys& keys_;
+  mb2c::BearerSupply& supply_;
+  std::map<std::string, Bearer> bearers_;
+  absl::flat_hash_map<Bearer::Id, Bearer*> by_id_;
+  absl::flat_hash_map<Tmgi, Bearer*> by_tmgi_;
+  absl::flat_hash_map<IpAddress, const Bearer*> by_group_;
+  absl::flat_hash_map<std::uint32_t, std::set<Bearer::Id>> by_area_;
+  std::uint64_t last_id_ = 0;
+};
+
+}  // namespace tocsin::control

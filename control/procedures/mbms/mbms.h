@@ -1,0 +1,48 @@
+// The MBMS area as a whole: its parts, in the order in which they hear of a change, and the view
+// of a bearer that takes something from each.
+#pragma once
+
+#include "control/procedures/mbms/announcer.h"
+#include "control/procedures/mbms/dynamic_bearers.h"
+#include "control/procedures/mbms/subchannel_mapper.h"
+#include "control/procedures/mbms/suspension.h"
+
+namespace tocsin::control {
+
+struct Mbms {
+  struct Dependencies {
+    Runtime& runtime;
+    const Users& users;
+    Clients& clients;
+    Groups& groups;
+    Affiliations& affiliations;
+    Keys& keys;
+    SessionTable& sessions;
+    CallTable& call_table;
+    Locations& locations;
+    mb2c::BearerSupply& supply;
+  };
+
+  Mbms(const Dependencies& on, const engine::LocalAddresses& local,
+       const DynamicBearerOptions& options);
+
+  absl::Status restore();
+  absl::Status start(const std::vector<v1::BearerConfiguration>& configured);
+
+  absl::StatusOr<v1::Bearer> create(const v1::CreateBearerRequest& request);
+  absl::StatusOr<v1::Bearer> update(const v1::UpdateBearerRequest& request);
+  absl::StatusOr<v1::Bearer> get(const v1::GetBearerRequest& request) const;
+  absl::StatusOr<v1::ListBearersResponse> list(const v1::ListBearersRequest& request) const;
+  v1::Bearer describe(const Bearer& bearer, bool with_subchannels) const;
+
+  Bearers bearers;
+  MulticastKeys keys;
+  ListeningTable listening_table;
+  SubchannelPlanner planner;
+  SubchannelMapper subchannel_mapper;
+  Announcer announcer;
+  Suspension suspension;
+  DynamicBearers dynamic_bearers;
+};
+
+}  // namespace tocsin::control

@@ -1,0 +1,49 @@
+// Tells each of this server's groups to the peers that have a part in it, with their own members.
+// Only a trusted peer learns who the others are.
+#pragma once
+
+#include "control/procedures/groups/groups.h"
+#include "control/procedures/peers/links.h"
+
+namespace tocsin::control {
+
+class HostedGroups {
+ public:
+  using PeerSet = std::set<Link*>;
+
+  HostedGroups(Runtime& runtime, Groups& groups, Links& links);
+
+  void start();
+
+  // The peers whose users the group's calls and alerts concern.
+  PeerSet peers_of(const Group& group) const;
+  // While the group is a part of a regroup: all servers of this system, since any may have members
+  // of another part.
+  PeerSet regrouped_peers_of(const Group& group) const;
+  // While it is pinned, the peer is told of the group though it has no part in it.
+  void pin(const GroupId& group, Link& link);
+  void unpin(const GroupId& group, Link& link);
+
+  Signal<const GroupId&> peers_changed;
+
+ private:
+  struct Hosted {
+    std::map<Link*, std::set<UserId>> remote_users;
+    std::map<Link*, std::size_t> pins;
+    PeerSet peers;
+    PeerSet published;
+  };
+
+  void follow_members(const Group& group, const std::vector<UserId>& changed,
+                      const std::vector<UserId>& removed);
+  void refresh(const GroupId& id);
+  // Of the members that the peer may know of.
+  void publish_members(const Group& group, Link& link, bool stands);
+  static void publish_member(const Group& group, const UserId& user, Link& link, bool stands);
+
+  const Groups& groups_;
+  Links& links_;
+  std::map<GroupId, Hosted> hosted_;
+};
+
+}  // namespace tocsin::control

@@ -1,0 +1,67 @@
+// What one peer has told this server. Batches are taken once each and in order, however they are
+// lost, repeated or delayed. All but leases is stored, so that after a restart the peer's table can
+// be compared with what was made of its earlier one.
+#pragma once
+
+#include <map>
+
+#include "control/procedures/peers/peer_records.h"
+#include "control/runtime/journal.h"
+
+namespace tocsin::control {
+
+class Inbound {
+ public:
+  static constexpr std::size_t kMaxRecords = 1 << 22;
+
+  // Is told of a record that has become visible, or that no longer is.
+  using Handler = std::function<absl::Status(const PeerRecord&, bool stands)>;
+
+  Inbound(Journal& journal, std::string server, Handler handler);
+
+  void restore(PeerRecord peer_record);
+  v1::SyncResponse take(const v1::SyncRequest& request);
+  // The peer must give its table again.
+  void break_stream();
+  bool has_whole_table() const { return whole_; }
+
+  // Records of this tenure, and of those before it, are visible from now on.
+  void show_up_to(Tenure tenure);
+  const PeerRecord* find(const std::string& key) const;
+  // Copies of the visible ones.
+  std::vector<PeerRecord> under(const std::string& prefix) const;
+  std::size_t size() const { return table_.size(); }
+
+ private:
+  struct Heard {
+    PeerRecord peer_record;
+    std::uint64_t table = 0;  // the last of the peer's tables that had it
+  };
+
+  bool is_visible(const PeerRecord& peer_record) const {
+    return visible_ >= tenure_of(peer_record.kind_case());
+  }
+  bool is_stored(const PeerRecord& peer_record) const {
+    const Tenure tenure = tenure_of(peer_record.kind_case());
+    return tenure == Tenure::kLasting || (tenure == Tenure::kCall && is_visible(peer_record));
+  }
+  absl::Status put(const PeerRecord& peer_record);
+  void store(const PeerRecord& peer_record);
+  void erase(const std::string& key);
+  std::string record_key(const std::string& key) const {
+    return fmt::format("heard/{} {}", server_, key);
+  }
+
+  Journal& journal_;
+  std::string server_;
+  Handler handler_;
+  std::map<std::string, Heard> table_;
+  std::optional<Tenure> visible_;
+  std::uint64_t stream_ = 0;
+  std::uint64_t run_ = 0;
+  std::uint64_t tables_ = 0;
+  bool whole_ = false;
+  v1::SyncResponse last_;  // to the batch before the next
+};
+
+}  // namespace tocsin::control

@@ -1,0 +1,122 @@
+// The link to one peer. It is up while records get through both ways and so do keep-alives
+// between the media ports, since a listener's unicast is stopped on the strength of both.
+#pragma once
+
+#include "control/procedures/peers/inbound.h"
+#include "control/procedures/peers/options.h"
+#include "control/procedures/peers/outbound.h"
+#include "control/runtime/runtime.h"
+#include "engine/api/srtcp_context.h"
+#include "tocsin/v1/server.pb.h"
+
+namespace tocsin::control {
+
+class Link {
+ public:
+  // Calls that span a link outlive its failure by this long.
+  static constexpr Duration kCallHold = std::chrono::seconds(30);
+  static constexpr Duration kAnswerTimeout = std::chrono::seconds(3);
+  static constexpr std::size_t kMaxOpenRequests = 1 << 16;
+
+  using Done = std::function<void(const absl::Status&)>;
+
+  struct Listener {
+    virtual ~Listener() = default;
+    virtual absl::Status heard(Link& link, const PeerRecord& record, bool stands) = 0;
+    virtual void refused(Link& link, const PeerRecord& record, const absl::Status& why) = 0;
+    virtual void state_changed(Link& link) = 0;
+    virtual void disowned(const absl::Status& why) = 0;
+  };
+
+  Link(Runtime& runtime, const PeeringOptions& self, PeerOptions peer, SessionId session,
+       PeerTransport& transport, Listener& listener);
+
+  void restore(PeerRecord record) { inbound_.restore(std::move(record)); }
+  // Gives the engine the peer's session.
+  void open(std::shared_ptr<engine::SrtcpContext> key);
+  // Acts on what was stored, and begins to send.
+  void start();
+  void move_to(const PeerOptions& active_node) {
+    peer_.api_address = active_node.api_address;
+    peer_.epoch = active_node.epoch;
+  }
+
+  const PeerOptions& peer() const { return peer_; }
+  const std::string& id() const { return peer_.server_id; }
+  SessionId session() const { return session_; }
+  bool up() const { return up_; }
+  // Its API does, whatever becomes of media.
+  bool answers() const { return is_recent(answered_); }
+  absl::Status check_up() const;
+  const std::string& key_check() const { return key_check_; }
+  bool lends_bearers() const { return up_ && peer_.bearers && lends_bearers_; }
+  // Whether the peer may speak for this user or group.
+  bool owns(const std::string& uri) const;
+  v1::PeerStatus status() const;
+
+  void publish(PeerRecord record);
+  void withdraw(const std::string& key);
+  void send_once(PeerRecord record);
+  // Once, and `done` gets the peer's answer, after all that the request made it tell this server.
+  void request(PeerRecord request, Done done);
+  // When the peer has taken all so far, or cannot be reached.
+  void when_published(Scheduler::Task task);
+
+  template <typename... Parts>
+  const PeerRecord* heard(PeerRecordKind kind, const Parts&... parts) const {
+    return inbound_.find(peer_record_key(kind, parts...));
+  }
+  template <typename... Parts>
+  std::vector<PeerRecord> all_heard(PeerRecordKind kind, const Parts&... first_parts) const {
+    return inbound_.under(peer_record_key(kind, first_parts...));
+  }
+
+  v1::SyncResponse sync(const v1::SyncRequest& request);
+  void note_media() { media_heard_ = runtime_.scheduler.now(); }
+
+ private:
+  struct Request {
+    Done done;
+    std::unique_ptr<Timer> timeout;
+  };
+
+  absl::Status hear(const PeerRecord& record, bool stands);
+  void tick();
+  void send_soon();
+  void send();
+  void answered(const absl::Status& status, const v1::SyncResponse& response);
+  void finish(std::uint64_t request, const absl::Status& status);
+  void run_published();
+  bool is_recent(const std::optional<Time>& time) const {
+    return time && runtime_.scheduler.now() - *time < self_.timeout;
+  }
+  std::string failure() const;
+  void judge();
+
+  Runtime& runtime_;
+  const PeeringOptions& self_;
+  PeerOptions peer_;
+  std::string key_check_;
+  SessionId session_;
+  PeerTransport& transport_;
+  Listener& listener_;
+  Outbound outbound_;
+  Inbound inbound_;
+  bool started_ = false;
+  bool in_flight_ = false;
+  bool up_ = false;
+  std::optional<Time> answered_;
+  std::optional<Time> asked_;
+  std::optional<Time> media_heard_;
+  bool peer_hears_media_ = false;
+  bool lends_bearers_ = false;
+  absl::Status last_error_;
+  std::deque<std::pair<std::uint64_t, Scheduler::Task>> waiters_;
+  std::map<std::uint64_t, Request> requests_;
+  std::uint64_t last_request_;
+  Timer tick_;
+  Timer send_;
+  Timer hold_;
+};
+
+}  // namespace tocsin::control

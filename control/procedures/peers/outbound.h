@@ -1,0 +1,59 @@
+// What this server tells one peer: a table of records, and the stream of its changes. It knows
+// no clock and no transport. A batch is given again until it is answered.
+#pragma once
+
+#include <absl/container/flat_hash_map.h>
+
+#include <deque>
+#include <map>
+#include <optional>
+
+#include "control/procedures/peers/peer_records.h"
+
+namespace tocsin::control {
+
+class Outbound {
+ public:
+  static constexpr int kMaxBatch = 512;
+  static constexpr std::size_t kMaxBatchBytes = 4 << 20;
+  // With this many changes waiting beyond the table's size, the table is sent afresh instead.
+  static constexpr std::size_t kMaxPending = 1 << 18;
+
+  explicit Outbound(std::uint64_t first_run) : run_(first_run) {}
+
+  void put(const std::string& key, PeerRecord record);
+  void withdraw(const std::string& key);
+  // Lost if the stream breaks first.
+  void send_once(PeerRecord record);
+
+  const v1::SyncRequest& next_batch();
+  // For the last batch. Returns the records that were refused, and that still stand.
+  std::vector<std::pair<PeerRecord, v1::Outcome>> answered(const v1::SyncResponse& response);
+  // Forgets the changes. The next answer begins the table again.
+  void break_stream();
+
+  bool has_news() const { return stream_ != 0 && (!order_.empty() || begins_); }
+  // Changes are counted as they are made, and again as they are answered or given up.
+  std::uint64_t made() const { return made_; }
+  std::uint64_t settled() const {
+    return made_ - order_.size() - (batch_ ? batch_->statements_size() : 0);
+  }
+  const std::map<std::string, PeerRecord>& table() const { return table_; }
+
+ private:
+  void enqueue(const std::string& key, PeerRecord record);
+
+  std::map<std::string, PeerRecord> table_;
+  std::deque<std::string> order_;
+  absl::flat_hash_map<std::string, PeerRecord>
+      pending_;  // a later change keeps the earlier's place
+  std::optional<v1::SyncRequest> batch_;
+  std::uint64_t run_;  // new with each table, so that no late batch is taken for one of its own
+  std::uint64_t stream_ = 0;
+  std::uint64_t sequence_ = 0;
+  bool begins_ = false;
+  std::optional<std::size_t> left_of_table_;
+  std::uint64_t made_ = 0;
+};
+
+}  // namespace tocsin::control

@@ -1,0 +1,35 @@
+// One call's packets as a pcapng file, since tcpdump cannot see a port that DPDK has taken.
+#pragma once
+
+#include "control/procedures/calls/call_table.h"
+#include "engine/api/recording.h"
+#include "tocsin/v1/server.pb.h"
+
+namespace tocsin::control {
+
+class Captures {
+ public:
+  static constexpr std::uint64_t kDefaultBytes = 16 << 20;
+  static constexpr std::uint64_t kMaxBytes = 256 << 20;
+  static constexpr std::size_t kChunkBytes = 1 << 20;
+  // For this long after it has ended. Then its memory is freed.
+  static constexpr Duration kKept = std::chrono::minutes(1);
+
+  Captures(Runtime& runtime, CallTable& call_table);
+
+  absl::StatusOr<v1::Capture> start(const v1::StartCaptureRequest& request);
+  absl::StatusOr<v1::CaptureChunk> read(const v1::ReadCaptureRequest& request);
+
+ private:
+  void end(const std::string& reason);
+
+  Runtime& runtime_;
+  const CallTable& call_table_;
+  std::uint64_t id_ = 0;
+  std::optional<CallId> call_;  // while it runs
+  std::shared_ptr<engine::Recording> recording_;
+  std::string end_reason_;  // once the engine has let go
+  Timer timer_;
+};
+
+}  // namespace tocsin::control

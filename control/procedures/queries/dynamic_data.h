@@ -1,0 +1,33 @@
+// A group's dynamic data, on request and to its subscribers (TS 23.280 10.1.5.5, 10.1.5.6).
+#pragma once
+
+#include "control/procedures/affiliation/affiliations.h"
+#include "control/procedures/emergency/group_emergencies.h"
+#include "control/procedures/groups/subscriptions.h"
+
+namespace tocsin::control {
+
+class DynamicData {
+ public:
+  DynamicData(Runtime& runtime, Groups& groups, Affiliations& affiliations, CallTable& call_table,
+              const Subscriptions& subscriptions, GroupEmergencies& emergencies);
+
+  absl::StatusOr<v1::GroupData> get(const v1::GetGroupDataRequest& request) const;
+
+ private:
+  void fill(const Group& group, v1::GroupTopic topic, v1::GroupData& data) const;
+  // Tells subscribers, at the end of this turn, of the topics that differ from how they are now.
+  void before_change(const GroupId& group);
+  void notify_changes();
+
+  Runtime& runtime_;
+  const Groups& groups_;
+  const Affiliations& affiliations_;
+  const CallTable& call_table_;
+  const Subscriptions& subscriptions_;
+  const GroupEmergencies& emergencies_;
+  std::map<std::pair<GroupId, v1::GroupTopic>, v1::GroupData> before_;
+  Timer notify_;
+};
+
+}  // namespace tocsin::control

@@ -1,0 +1,34 @@
+// The steps that a client's offer and a client's answer have in common. For negotiation's own use.
+#pragma once
+
+#include "control/procedures/sessions/negotiation.h"
+
+namespace tocsin::control {
+
+// The client's m-line for each stream that the session is to have.
+using ChosenLines = engine::ByStream<const MediaLine*>;
+
+template <typename... Args>
+absl::Status refuse_line(const MediaLine& line, fmt::format_string<Args...> why, Args&&... args) {
+  return invalid("line {} (m={}): {}", line.number, line.media,
+                 fmt::format(why, std::forward<Args>(args)...));
+}
+
+// Whether the line is floor or transmission control, and then for which service.
+std::optional<v1::Service> control_service_of(const MediaLine& line);
+
+// Copies the client's addresses, directions and floor parameters into `after`, whose streams have
+// their lines and formats already. Addresses that packets proved stay while the signalled ones do.
+absl::Status take_client_side(const stored::Session& before, const ChosenLines& lines, bool ice,
+                              const engine::LocalAddresses& local, stored::Session& after);
+
+// Starts ICE, or restarts it, with new credentials on the server's side.
+void renew_ice(stored::Session& record);
+// Gives one of the server's lines its address, port and ICE credentials.
+absl::Status address_line(MediaLine& line, engine::Stream stream, const stored::Session& record,
+                          const engine::LocalAddresses& local);
+// Writes `server_sdp`, as a new version if it differs from the last.
+void write_server_side(std::vector<MediaLine> lines, const engine::LocalAddresses& local,
+                       stored::Session& record);
+
+}  // namespace tocsin::control

@@ -1,0 +1,54 @@
+// Session descriptions (RFC 8866), reduced to what the server reads and writes.
+#pragma once
+
+#include <vector>
+
+#include "control/procedures/sessions/formats.h"
+#include "engine/wire/address.h"
+
+namespace tocsin::control {
+
+inline constexpr std::size_t kMaxSdpSize = 16 << 10;
+inline constexpr std::size_t kMaxMediaLines = 16;
+
+// An m-line with its attributes, and with what it inherits from the session's.
+struct MediaLine {
+  std::string media;
+  std::uint16_t port = 0;  // zero when it is rejected
+  std::string protocol;
+  Formats formats;         // of an RTP stream
+  std::string format;      // of any other, such as "MCPTT"
+  std::string parameters;  // that format's a=fmtp
+
+  std::string host;  // of c=, as written
+  bool ipv6 = false;
+  // From its author's side.
+  bool sends = true;
+  bool receives = true;
+  bool rtcp_mux = false;
+  std::string mid;
+  std::string ice_ufrag;
+  std::string ice_password;
+
+  int number = 0;  // of the line in the text, from 1
+
+  bool is_rtp() const { return protocol.starts_with("RTP/"); }
+  bool is_protected() const { return protocol.starts_with("RTP/SAVP"); }
+};
+
+struct Description {
+  std::uint64_t id = 0;
+  std::uint64_t version = 0;
+  IpAddress origin;
+  bool ice_lite = false;
+  std::vector<MediaLine> lines;
+};
+
+// Takes any line ending, a byte-order mark, blank lines, and lines that it has no use for. An
+// error names the line. It leaves `id`, `version` and `origin` unset.
+absl::StatusOr<Description> parse_sdp(std::string_view text);
+
+// A line with ICE credentials gets its own address and port as the one candidate.
+std::string write_sdp(const Description& description);
+
+}  // namespace tocsin::control

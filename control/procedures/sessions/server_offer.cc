@@ -1,0 +1,131 @@
+// The server's offer, and the client's answer to it (TS 23.280 10.3.2.3).
+#include "control/procedures/sessions/agreement.h"
+
+namespace tocsin::control {
+namespace {
+
+using engine::Stream;
+
+absl::StatusOr<Formats> formats_to_offer(const v1::OfferSessionRequest& request,
+                                         const v1::Session& session, Stream stream) {
+  const bool audio = stream == Stream::kAudio;
+  const Formats& asked = audio ? request.audio_formats() : request.video_formats();
+  TRY(check_formats(audio ? "audio_formats" : "video_formats", asked));
+  if (!asked.empty()) return asked;
+  if (!session.server_sdp().empty()) return stream_of(session, stream).formats();
+  if (audio) return default_audio_formats();
+  return session.service() == v1::SERVICE_MCVIDEO ? default_video_formats() : Formats();
+}
+
+// The stream's line of the last exchange, or a new one at the end (RFC 3264 8).
+MediaLine& line_for(std::vector<MediaLine>& lines, v1::Stream& stream, MediaLine fresh) {
+  if (stream.line() == 0) {
+    lines.push_back(std::move(fresh));
+    stream.set_line(static_cast<std::uint32_t>(lines.size()));
+  }
+  return lines.at(stream.line() - 1);
+}
+
+// The server does not renumber what a client sends to suit what it receives.
+absl::StatusOr<Formats> answered_formats(const MediaLine& line, const Formats& offered) {
+  Formats agreed;
+  for (const v1::MediaFormat& format : line.formats) {
+    const v1::MediaFormat* ours = find_codec(offered, codec_of(format));
+    if (ours == nullptr || find_codec(agreed, codec_of(format)) != nullptr) continue;
+    if (ours->payload_type() != format.payload_type()) {
+      return refuse_line(line, "it numbers {} {}, which was offered as {}", format.encoding(),
+                         format.payload_type(), ours->payload_type());
+    }
+    *agreed.Add() = *ours;
+  }
+  if (!agreed.empty()) return agreed;
+  return refuse_line(line, "it has {}, and the offer had {}", list_of(line.formats),
+                     list_of(offered));
+}
+
+void clear_stream(v1::Session& session, Stream stream) {
+  if (stream == Stream::kAudio) session.clear_audio();
+  if (stream == Stream::kVideo) session.clear_video();
+  if (stream == Stream::kControl) session.clear_control();
+}
+
+}  // namespace
+
+absl::StatusOr<stored::Session> make_offer(const stored::Session& before,
+                                           const v1::OfferSessionRequest& request,
+                                           const engine::LocalAddresses& local) {
+  stored::Session proposal = before;
+  v1::Session& session = *proposal.mutable_session();
+  const bool is_new = session.server_sdp().empty();
+  std::vector<MediaLine> lines;
+  if (!is_new) {
+    TRY_VALUE(last, parse_sdp(session.server_sdp()));
+    lines = std::move(last.lines);
+  }
+  if (is_new && request.ice()) renew_ice(proposal);
+  const bool ipv6 = is_new ? request.ipv6() || !local.v4 : contains(before.server_address(), ':');
+  if (ipv6 && !local.v6) return not_now("the server has no IPv6 address");
+  const bool srtp = request.protected_media() || session.protected_media();
+
+  for (const Stream stream : engine::kMediaStreams) {
+    TRY_VALUE(formats, formats_to_offer(request, before.session(), stream));
+    if (formats.empty()) continue;
+    v1::Stream& offered = mutable_stream(session, stream);
+    MediaLine& line =
+        line_for(lines, offered,
+                 {.media = name_of(stream), .protocol = "RTP/AVP", .ipv6 = ipv6, .rtcp_mux = true});
+    if (srtp && !line.is_protected()) line.protocol.insert(4, "S");
+    line.formats = *offered.mutable_formats() = formats;
+    line.sends = line.receives = !request.inactive();
+    TRY(address_line(line, stream, proposal, local));
+  }
+  if (is_new || session.control().line() != 0) {
+    MediaLine& line = line_for(lines, *session.mutable_control(),
+                               {.media = "application",
+                                .protocol = "udp",
+                                .format = std::string(name_of(session.service())),
+                                .ipv6 = ipv6});
+    line.parameters =
+        fmt::format("mc_queueing;mc_priority=255;mc_floor_ssrc={}", session.uplink_ssrc());
+    TRY(address_line(line, Stream::kControl, proposal, local));
+  }
+  if (lines.size() > kMaxMediaLines)
+    return not_now("the session has {} m-lines already", kMaxMediaLines);
+  write_server_side(std::move(lines), local, proposal);
+  return proposal;
+}
+
+absl::StatusOr<stored::Session> accept_answer(const stored::Session& before,
+                                              const stored::Session& proposal,
+                                              const Description& answer,
+                                              const engine::LocalAddresses& local) {
+  stored::Session after = proposal;
+  v1::Session& session = *after.mutable_session();
+  ChosenLines chosen{};
+  bool ice = !proposal.ice_password().empty() && !answer.ice_lite;
+  for (const Stream stream : engine::kStreams) {
+    const v1::Stream& offered = stream_of(proposal.session(), stream);
+    if (offered.line() > answer.lines.size()) return invalid("it has fewer m-lines than the offer");
+    const MediaLine* line = offered.line() == 0 ? nullptr : &answer.lines[offered.line() - 1];
+    if (line == nullptr || line->port == 0) {
+      clear_stream(session, stream);
+      continue;
+    }
+    const bool is_control = stream == Stream::kControl;
+    if (is_control ? control_service_of(*line) != session.service()
+                   : line->media != name_of(stream)) {
+      return refuse_line(*line, "the offer had its {} stream in this place", name_of(stream));
+    }
+    if (!is_control) {
+      TRY_VALUE(formats, answered_formats(*line, offered.formats()));
+      *mutable_stream(session, stream).mutable_formats() = std::move(formats);
+    }
+    chosen[stream] = line;
+    ice &= !line->ice_ufrag.empty();
+  }
+  if (!session.has_audio() && !session.has_video()) return invalid("it rejects all of the media");
+  TRY(take_client_side(before, chosen, ice, local, after));
+  return after;
+}
+
+}  // namespace tocsin::control

@@ -1,0 +1,41 @@
+// A session as the control plane keeps it.
+#pragma once
+
+#include "control/procedures/sessions/formats.h"
+#include "control/runtime/scheduler.h"
+#include "engine/api/specs.h"
+#include "records.pb.h"
+
+namespace tocsin::control {
+
+struct Session {
+  SessionId id;
+  ClientId client;
+  stored::Session record;
+  std::shared_ptr<engine::SrtcpContext> key;
+  bool key_reserved = true;  // false until the key's first indexes are durable
+  Time heard{};
+  std::unique_ptr<Timer> idle;
+
+  const v1::Session& view() const { return record.session(); }
+  bool on_demand() const { return view().options().on_demand(); }
+  // Whether it is told of its calls with Connect and Disconnect.
+  bool has_call_control() const { return !on_demand() && view().control().line() != 0; }
+  // Whether Connect, or else media, would get to it.
+  bool reachable() const;
+};
+
+// Whether both are pre-established, by one client for one service.
+bool stands_for_same(const Session& one, const Session& other);
+
+bool has_stream(const v1::Session& session, engine::Stream stream);
+const v1::Stream& stream_of(const v1::Session& session, engine::Stream stream);
+v1::Stream& mutable_stream(v1::Session& session, engine::Stream stream);
+// "audio", "video" or "control".
+const char* name_of(engine::Stream stream);
+// The addresses of its streams, which no other session may have.
+std::vector<Endpoint> remotes_of(const v1::Session& session);
+
+engine::SessionSpec spec_of(const Session& session, Duration heard_interval);
+
+}  // namespace tocsin::control

@@ -1,0 +1,72 @@
+// Every session: kept in the store and in the engine, followed as it moves, and released when it
+// falls silent or its client may no longer have it.
+#pragma once
+
+#include <absl/container/btree_map.h>
+
+#include "control/procedures/profiles/clients.h"
+#include "control/procedures/sessions/keys.h"
+#include "control/procedures/sessions/session.h"
+#include "engine/api/settings.h"
+
+namespace tocsin::control {
+
+struct SessionOptions {
+  std::chrono::seconds idle_timeout{};  // zero for none
+  // At start-up, release sessions that were told another address than the server has now.
+  bool drop_stale = false;
+};
+
+class SessionTable {
+ public:
+  SessionTable(Runtime& runtime, const SessionOptions& options, const Users& users,
+               Clients& clients, Keys& keys);
+
+  absl::Status restore(const engine::LocalAddresses& local);
+
+  // Adds or replaces a session whose addresses no other has.
+  void put(const ClientId& client, stored::Session record);
+  void release(SessionId id, const std::string& reason);
+  // Its client has made the same offer again.
+  void repeat(SessionId id);
+
+  const std::map<SessionId, Session>& all() const { return sessions_; }
+  const Session& operator[](SessionId id) const { return sessions_.at(id); }
+  const Session* find(SessionId id) const;
+  const Session* find(const Endpoint& remote) const;
+  absl::StatusOr<const Session*> known(std::uint64_t id) const;
+  // Oldest first. A copy, so that the caller may release them.
+  std::vector<SessionId> of(const UserId& user) const;
+  // The client that a request means. One that names none means the user's only one.
+  absl::StatusOr<ClientId> resolve_client(std::string_view user, std::string_view name) const;
+
+  // It is new, or has been renegotiated, or has a new address. A handler may release it.
+  Signal<SessionId> changed;
+  // It is new, or has other formats.
+  Signal<const Session&> negotiated;
+  // Its client may have restarted, and forgotten its calls and bearers: it has asked for this
+  // session again, or for one more beside an older.
+  Signal<const Session&> restarted;
+  Signal<const Session&> releasing;
+
+ private:
+  Session& insert(const ClientId& client, stored::Session record);
+  void rekey(Session& session);
+  void publish(Session& session);
+  void index(const Session& session);
+  void unindex(const Session& session);
+  void follow(const engine::SessionMoved& event);
+  void watch_idle(Session& session);
+  Duration idle_timeout_of(const Session& session) const;
+  void store(const Session& session);
+
+  Runtime& runtime_;
+  SessionOptions options_;
+  const Users& users_;
+  Keys& keys_;
+  std::map<SessionId, Session> sessions_;
+  absl::flat_hash_map<UserId, std::vector<SessionId>> by_user_;
+  absl::btree_map<Endpoint, SessionId> by_remote_;  // half the memory of a hash table
+};
+
+}  // namespace tocsin::control

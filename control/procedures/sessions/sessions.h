@@ -1,0 +1,64 @@
+// Establishing, modifying and releasing sessions (TS 23.280 10.3.2).
+#pragma once
+
+#include "control/procedures/groups/groups.h"
+#include "control/procedures/sessions/negotiation.h"
+#include "control/procedures/sessions/session_table.h"
+#include "control/runtime/sequence.h"
+
+namespace tocsin::control {
+
+class Sessions {
+ public:
+  static constexpr std::size_t kMaxPerUser = 32;
+  static constexpr std::size_t kMaxBatch = 1000;
+  static constexpr std::size_t kMaxOpenOffers = 100'000;
+  static constexpr Duration kOfferLifetime = std::chrono::seconds(32);  // SIP's timer B
+
+  Sessions(Runtime& runtime, const engine::LocalAddresses& local, const Users& users,
+           const Clients& clients, const Groups& groups, const Keys& keys, SessionTable& table);
+
+  absl::Status restore() { return ids_.restore(); }
+
+  absl::StatusOr<v1::Session> create(const v1::CreateSessionRequest& request);
+  absl::StatusOr<v1::BatchCreateSessionsResponse> create_all(
+      const v1::BatchCreateSessionsRequest& batch);
+  absl::StatusOr<v1::Session> modify(const v1::ModifySessionRequest& request);
+  absl::StatusOr<v1::SessionOffer> offer(const v1::OfferSessionRequest& request);
+  absl::StatusOr<v1::Session> answer(const v1::AnswerSessionRequest& request);
+  absl::StatusOr<v1::Session> set_key(const v1::SetSessionKeyRequest& request);
+  absl::Status release(const v1::ReleaseSessionRequest& request);
+  absl::StatusOr<v1::Session> get(const v1::GetSessionRequest& request) const;
+  absl::StatusOr<v1::ListSessionsResponse> list(const v1::ListSessionsRequest& request) const;
+
+  // Whose session or open offer this is.
+  std::optional<UserId> owner_of(SessionId id) const;
+
+ private:
+  struct OpenOffer {
+    ClientId client;
+    stored::Session proposal;
+    bool is_new;
+    std::unique_ptr<Timer> lapse;
+  };
+
+  template <typename Request>
+  absl::StatusOr<stored::Session> blank(const ClientId& client, v1::Service service,
+                                        const Request& request) const;
+  absl::StatusOr<engine::ByMediaStream<CodecRule>> rules_for(const UserId& user,
+                                                             v1::Service service,
+                                                             const std::string& group_id) const;
+  absl::StatusOr<v1::Session> establish(ClientId client, stored::Session record);
+
+  Runtime& runtime_;
+  engine::LocalAddresses local_;
+  const Users& users_;
+  const Clients& clients_;
+  const Groups& groups_;
+  const Keys& keys_;
+  SessionTable& table_;
+  Sequence ids_;
+  std::map<SessionId, OpenOffer> offers_;
+};
+
+}  // namespace tocsin::control

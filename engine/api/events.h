@@ -1,0 +1,82 @@
+// What the engine tells the control plane.
+#pragma once
+
+#include <variant>
+#include <vector>
+
+#include "engine/api/specs.h"
+
+namespace tocsin::engine {
+
+struct BarrierPassed {
+  std::uint64_t number = 0;
+};
+
+// An ICE check or an authenticated control message proved a new address for a stream.
+struct SessionMoved {
+  SessionId session;
+  std::uint32_t path_epoch = 0;
+  Stream stream = Stream::kAudio;
+  Endpoint remote;
+};
+
+struct SessionHeard {
+  SessionId session;
+};
+
+// The client refused Connect, or never acknowledged it.
+struct ConnectFailed {
+  CallId call;
+  SessionId session;
+  std::optional<std::uint16_t> reason_code;
+};
+
+struct FloorChanged {
+  CallId call;
+  std::vector<SessionId> holders;
+  std::vector<std::string> remote_participants;  // other servers' users who hold it
+};
+
+// T4 has run out. Raised again each time that it does.
+struct CallInactive {
+  CallId call;
+};
+
+// T15 has run out (not active), or the first packet after that was sent (active).
+struct ConversationChanged {
+  CallId call;
+  bool active = false;
+};
+
+// Raised at most once a second for a subchannel.
+struct SubchannelPoliced {
+  CallId call;
+  Tmgi tmgi;
+};
+
+// The key is using up the indexes that are reserved for it.
+struct KeyRunningLow {
+  std::shared_ptr<SrtcpContext> key;
+};
+
+// An authentic message arrived. Storing its index keeps it from being replayed after a restart.
+struct KeyReceived {
+  std::shared_ptr<SrtcpContext> key;
+  Ssrc ssrc{};
+  std::uint32_t index = 0;
+};
+
+enum class Path : std::uint8_t { kUnicast, kBoth, kMulticast };
+
+struct CallInspected {
+  CallId call;
+  std::vector<SessionId> holders;
+  std::vector<SessionId> queue;
+  std::vector<std::pair<SessionId, Path>> paths;
+};
+
+using Event = std::variant<BarrierPassed, SessionMoved, SessionHeard, ConnectFailed, FloorChanged,
+                           CallInactive, ConversationChanged, SubchannelPoliced, KeyRunningLow,
+                           KeyReceived, CallInspected>;
+
+}  // namespace tocsin::engine

@@ -1,0 +1,52 @@
+// One SRTCP master key in use. Every session and subchannel that has the key shares this object,
+// so that no index is used twice under it, whichever worker sends.
+#pragma once
+
+#include <atomic>
+#include <vector>
+
+#include "engine/base/ids.h"
+#include "engine/wire/srtcp.h"
+
+namespace tocsin::engine {
+
+class SrtcpContext {
+ public:
+  // KeyRunningLow is raised at each multiple of this index.
+  static constexpr std::uint32_t kReportInterval = 1 << 16;
+  // Senders remembered for replay protection. The one not heard for longest gives way.
+  static constexpr std::size_t kMaxSenders = 256;
+
+  // No index is given out until `allow` is called. Only `home` opens packets under the key.
+  SrtcpContext(const wire::SrtcpKey& master, std::uint32_t first_index, WorkerIndex home)
+      : session_key_(wire::derive_srtcp_session_key(master)), home_(home), next_(first_index) {}
+
+  const wire::SrtcpKey& session_key() const { return session_key_; }
+  WorkerIndex home() const { return home_; }
+
+  // The control plane calls this once it has stored that indexes below `limit` may have been used.
+  void allow(std::uint32_t limit) { limit_.store(limit); }
+  std::uint32_t next_index() const { return next_.load(); }
+  std::optional<std::uint32_t> take_index();
+
+  // Treats all up to `index` as received. For use before any worker has the key.
+  void restore_received(Ssrc sender, std::uint32_t index);
+  // Records an authentic packet; false if it was seen before, or is too old to tell (RFC 3711
+  // 3.3.2). For the home worker only.
+  bool accept(Ssrc sender, std::uint32_t index);
+
+ private:
+  struct Window {
+    Ssrc sender;
+    std::uint32_t highest;
+    std::uint64_t seen;  // bit n stands for highest - n
+  };
+
+  wire::SrtcpKey session_key_;
+  WorkerIndex home_;
+  std::atomic<std::uint32_t> next_;
+  std::atomic<std::uint32_t> limit_{0};
+  std::vector<Window> windows_;  // the one heard last is at the back
+};
+
+}  // namespace tocsin::engine

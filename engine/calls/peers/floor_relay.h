@@ -1,0 +1,61 @@
+// The participating function (TS 24.380 6.4) of a call that another server controls. It decides
+// nothing: its clients' messages and media go up to that server, and what comes down is given to
+// them. Nothing that came on a trunk goes on one again, so no packet can loop.
+#pragma once
+
+#include <map>
+
+#include "engine/calls/floor_messages.h"
+#include "engine/calls/peers/trunk_io.h"
+
+namespace tocsin::engine {
+
+class FloorRelay {
+ public:
+  // `call` is the owner's current spec.
+  FloorRelay(Context& context, const std::shared_ptr<const CallSpec>& call,
+             Participants& participants, Delivery& delivery)
+      : context_(context), call_(call), participants_(participants), delivery_(delivery) {}
+
+  void connect(const Session& host, CallId host_call);
+
+  void tell_state(const Participant& to);
+  void request_implicitly(const Participant& participant);
+  void leave(const Participant& participant);
+  void receive(Participant& from, Ssrc ssrc, wire::FloorMessage message);
+  void send_up(SessionId talker, const Media& media);
+
+  void on_message(const wire::TrunkMessage& head, Bytes bytes, const wire::FloorMessage& message);
+  void on_media(const wire::TrunkAddress& address, const Media& media);
+  // Its talkers ask for the floor again.
+  void recover();
+
+ private:
+  struct Talker {
+    SessionId talker{};               // zero for one of another server's
+    std::vector<std::uint8_t> taken;  // empty until its Floor Taken has come
+  };
+
+  void send_up(const Participant& from, Ssrc ssrc, const wire::FloorMessage& message,
+               bool implicit = false);
+  void tell(const Participant& to, Bytes message);
+  // These three return whether that is news.
+  bool add_talker(std::uint8_t number, SessionId talker);
+  bool vacate_all_but(std::uint8_t talkers);
+  bool note(const wire::TrunkMessage& head, Bytes bytes, const wire::FloorMessage& message);
+  std::vector<Transmission> transmissions() const;
+  void report_talkers();
+
+  Context& context_;
+  const std::shared_ptr<const CallSpec>& call_;
+  Participants& participants_;
+  Delivery& delivery_;
+  const Session* host_ = nullptr;
+  CallId host_call_{};
+  bool heard_ = false;  // until the host has spoken, it may have no trunk to take a request from
+  std::vector<SessionId> waiting_;  // with an implicit request, until then
+  std::map<std::uint8_t, Talker> talkers_;
+  std::vector<std::uint8_t> idle_;  // the last Floor Idle, while it holds
+};
+
+}  // namespace tocsin::engine

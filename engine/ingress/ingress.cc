@@ -1,0 +1,199 @@
+#include "engine/ingress/ingress.h"
+
+#include "engine/base/overloaded.h"
+#include "engine/wire/rtp.h"
+
+namespace tocsin::engine {
+namespace {
+
+// Packets whose memory is asked for together. More would push each other's out of the first cache.
+constexpr std::size_t kPrefetchBurst = 16;
+// The processor follows a longer array by itself.
+constexpr std::size_t kPrefetchedLegs = 16;
+
+// Audio and video may come from one port, and then differ in their payload types (RFC 8843).
+std::optional<Stream> stream_of(const Session& session, const Packet& rtp) {
+  const bool audio = session.is_at(Stream::kAudio, rtp.source);
+  if (!session.is_at(Stream::kVideo, rtp.source)) {
+    return audio ? std::optional(Stream::kAudio) : std::nullopt;
+  }
+  const PayloadMap& video = session.spec->streams[Stream::kVideo].payloads;
+  return audio && !video.codec_of(wire::payload_type(rtp.bytes)) ? Stream::kAudio : Stream::kVideo;
+}
+
+}  // namespace
+
+void Ingress::receive(std::span<const Packet> packets) {
+  for (const Packet& packet : packets) prefetch(context_.flow_cache.first_place_of(packet.source));
+  while (!packets.empty()) {
+    const std::span<const Packet> burst = packets.first(std::min(packets.size(), kPrefetchBurst));
+    prefetch_for(burst);
+    for (const Packet& packet : burst) receive(packet);
+    packets = packets.subspan(burst.size());
+  }
+}
+
+// Only hints: an earlier packet of the burst may yet close a later one's cached flow. GCC would
+// drop a call of a function that does nothing but prefetch.
+[[gnu::always_inline]] inline void Ingress::prefetch_for(std::span<const Packet> burst) {
+  std::array<const CachedFlow*, kPrefetchBurst> on_bearers;
+  std::size_t count = 0;
+  std::array<const Endpoint*, kPrefetchBurst> uncached;
+  std::size_t without = 0;
+  for (const Packet& packet : burst) {
+    if (packet.bytes.size() < wire::kRtpHeaderSize) continue;
+    const CachedFlow* cached_flow = cached_flow_of(packet.source, packet.bytes);
+    if (cached_flow == nullptr) {
+      directory_.prefetch(packet.source);
+      uncached[without++] = &packet.source;
+      continue;
+    }
+    prefetch(cached_flow->legs,
+             std::min<std::size_t>(cached_flow->leg_count, kPrefetchedLegs) * sizeof(Leg));
+    if (cached_flow->subchannels == nullptr) continue;
+    cached_flow->subchannels->prefetch_self();
+    on_bearers[count++] = cached_flow;
+  }
+  const std::span found(on_bearers.data(), count);
+  for (const CachedFlow* cached_flow : found)
+    cached_flow->subchannels->prefetch_legs(cached_flow->stream);
+  for (const CachedFlow* cached_flow : found) cached_flow->subchannels->prefetch_meters();
+
+  std::array<const Session*, kPrefetchBurst> sessions;
+  std::size_t known = 0;
+  for (const Endpoint* source : std::span(uncached.data(), without)) {
+    const Session* session = directory_.find(*source);
+    if (session == nullptr) continue;
+    prefetch(session, sizeof(Session));
+    sessions[known++] = session;
+  }
+  for (const Session* session : std::span(sessions.data(), known))
+    prefetch(session->spec.get(), sizeof(SessionSpec));
+}
+
+void Ingress::receive(const Packet& packet) {
+  if (packet.bytes.size() > kMaxPacketSize) return drop(Counter::kOversized);
+  if (packet.source.port == 0) return drop(Counter::kMalformed);
+  if (context_.settings.local.owns(packet.source)) return drop(Counter::kOwnSource);
+  switch (wire::classify(packet.bytes)) {
+    case wire::PacketKind::kRtp:
+      return receive_rtp(packet);
+    case wire::PacketKind::kControl:
+      return receive_control(packet);
+    case wire::PacketKind::kStun:
+      return receive_stun(packet);
+    case wire::PacketKind::kKeepAlive:
+      return receive_keep_alive(packet);
+    case wire::PacketKind::kMalformed:
+      return drop(Counter::kMalformed);
+  }
+}
+
+void Ingress::take_over(const Handover& handover, Bytes packet) {
+  if (const auto* media = std::get_if<MediaForCall>(&handover)) {
+    // The worker that received it has noted that the session is alive, so any age will do.
+    CachedFlow* cached_flow = cached_flow_of(media->source, packet);
+    if (cached_flow != nullptr && cached_flow->call_tag == static_cast<std::uint32_t>(media->call))
+      return take(*cached_flow, packet);
+  }
+  Session* session =
+      directory_.find(std::visit([](const auto& any) { return any.session; }, handover));
+  if (session == nullptr) {
+    if (!packet.empty()) drop(Counter::kUnknownSource);
+    return;
+  }
+  std::visit(
+      Overloaded{
+          [&](const MediaForCall& media) { deliver_media(*session, media, packet); },
+          [&](const ControlForCall& control) { deliver_message(*session, control, packet); },
+          [&](const TrunkForCall& routed) { deliver_from_peer(*session, routed, packet); },
+          [&](const ProtectedForKey& sealed) { open_protected(*session, sealed.source, packet); },
+          [&](const PathProved& proof) { directory_.prove(proof); },
+          [&](const SsrcLearned& news) { directory_.learn(news); },
+          [&](const TalkingIn& news) {
+            context_.flow_cache.close(*session);
+            session->talking_in = news.slot;
+          },
+      },
+      handover);
+}
+
+void Ingress::take(CachedFlow& cached_flow, Bytes rtp) {
+  cached_flow.last_used = context_.now;
+  if (context_.load == Load::kOverloaded && !cached_flow.urgent) return drop(Counter::kOverload);
+  context_.counters.add(Counter::kMediaPackets);
+  const Payload payload{rtp, Port::kMedia, cached_flow.dscp};
+  if (cached_flow.subchannels != nullptr)
+    cached_flow.subchannels->send_media(cached_flow.stream, payload);
+  if (cached_flow.leg_count != 0) {
+    context_.output.send(payload, {cached_flow.legs, cached_flow.leg_count});
+    context_.counters.add(Counter::kUnicastCopies, cached_flow.leg_count);
+  }
+}
+
+void Ingress::receive_rtp(const Packet& packet) {
+  CachedFlow* cached_flow = cached_flow_of(packet.source, packet.bytes);
+  if (cached_flow != nullptr && context_.now < cached_flow->good_until)
+    return take(*cached_flow, packet.bytes);
+  Session* session = directory_.find(packet.source);
+  if (session == nullptr) return drop(Counter::kUnknownSource);
+  const std::optional<Stream> stream = stream_of(*session, packet);
+  if (!stream) return drop(Counter::kUnknownSource);
+  note_heard(*session);
+  if (session->spec->is_peer) return route_from_peer(*session, packet.bytes);
+  if (!session->spec->streams[*stream].client_sends) return drop(Counter::kStreamInactive);
+  const Membership* membership = session->running_call(session->talking_in);
+  if (membership == nullptr) return drop(Counter::kNotInCall);
+
+  const MediaForCall media{membership->call, session->spec->id, *stream, packet.source};
+  if (membership->worker != self_)
+    return context_.outbox.hand_over(membership->worker, media, packet.bytes);
+  deliver_media(*session, media, packet.bytes);
+}
+
+void Ingress::receive_keep_alive(const Packet& packet) {
+  Session* session = directory_.find(packet.source);
+  if (session == nullptr) return drop(Counter::kUnknownSource);
+  context_.counters.add(Counter::kKeepAlives);
+  note_heard(*session);
+}
+
+void Ingress::deliver_media(const Session& session, const MediaForCall& media, Bytes rtp) {
+  // A packet that was handed over may be from before a change of its session.
+  const Membership* talking = session.running_call(session.talking_in);
+  const bool current = talking != nullptr && talking->call == media.call &&
+                       session.spec->streams[media.stream].client_sends &&
+                       stream_of(session, {media.source, Port::kMedia, rtp}) == media.stream;
+  const bool found = calls_.with_unchanged(media.call, [&](Call& call) {
+    call.on_media(session, media.session, media.stream, rtp);
+    if (current) call.cache_flow(session, media.stream, wire::payload_type(rtp));
+  });
+  if (!found) drop(Counter::kNotInCall);
+}
+
+void Ingress::report_heard(Session& session) {
+  if (session.spec->heard_interval == Duration{}) {
+    session.report_heard_after = kNever;
+    return;
+  }
+  session.report_heard_after = context_.now + session.spec->heard_interval;
+  context_.outbox.raise(SessionHeard{session.spec->id});
+}
+
+bool Ingress::prove(Session& session, Stream stream, const Endpoint& remote,
+                    std::uint32_t priority) {
+  const bool moved = !session.is_at(stream, remote);
+  if (!moved && priority == session.nominated_priority[stream]) return true;
+  const SessionSpec& spec = *session.spec;
+  const PathProved proof{spec.id, spec.path_epoch, stream,
+                         remote,  priority,        std::max(context_.now, session.proved_at)};
+  if (!directory_.prove(proof)) {
+    drop(Counter::kAddressInUse);
+    return false;
+  }
+  context_.outbox.broadcast(proof);
+  if (moved) context_.outbox.raise(SessionMoved{spec.id, spec.path_epoch, stream, remote});
+  return true;
+}
+
+}  // namespace tocsin::engine

@@ -1,0 +1,48 @@
+// Sends control messages to sessions and on bearers, under SRTCP where there is a key.
+#pragma once
+
+#include <absl/container/flat_hash_map.h>
+
+#include "engine/api/settings.h"
+#include "engine/ipc/outbox.h"
+#include "engine/ipc/tap.h"
+#include "engine/sessions/session.h"
+#include "engine/wire/srtcp.h"
+
+namespace tocsin::engine {
+
+// A MulticastPath made ready to send on. Natively, only the outer leg is used.
+struct BearerLeg {
+  [[no_unique_address]] TunnelLeg leg;  // so that the flag lies in its padding
+  bool tunnelled = false;
+};
+
+class ControlSender {
+ public:
+  ControlSender(const Settings& settings, Tap& output, Outbox& outbox, Counters& counters)
+      : settings_(settings), output_(output), outbox_(outbox), counters_(counters) {}
+
+  // Puts in the SSRC of the session's slot. Does nothing if the session has no control stream.
+  void to_session(const Session& session, Slot slot, Bytes message);
+  // For sessions without a key. The SSRCs are parallel to the legs.
+  void to_each(std::span<const Leg> legs, const Ssrc* ssrcs, Port port, Bytes message);
+  void on_bearer(const BearerLeg& bearer, const std::shared_ptr<SrtcpContext>& key, Bytes message);
+
+  BearerLeg prepare(const MulticastPath& path);
+
+ private:
+  // The bytes to send, or none if the key has no index to spare.
+  Bytes seal(const std::shared_ptr<SrtcpContext>& key, Bytes message);
+
+  const Settings& settings_;
+  Tap& output_;
+  Outbox& outbox_;
+  Counters& counters_;
+  wire::SrtcpCipher cipher_;
+  std::array<std::uint8_t, wire::AppMessage::kMaxSize + wire::kMaxSrtcpOverhead> sealed_{};
+  // BM-SCs and multicast groups are few, and a repeated Unmap outlives its subchannel, so these
+  // routes stay open.
+  absl::flat_hash_map<IpAddress, Route> bearer_routes_;
+};
+
+}  // namespace tocsin::engine

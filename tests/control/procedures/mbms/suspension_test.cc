@@ -1,0 +1,58 @@
+// Suspension of a bearer (TS 23.280 10.7.3.8).
+#include "tests/control/procedures/mbms/fixture.h"
+
+namespace tocsin::test {
+namespace {
+
+TEST_F(Mbms, Clause_10_7_3_8_ChoosesReportersInEachCellAndAgainAsTheyMoveOrLeave) {
+  const auto orders = [&] {
+    Heard said;
+    for (const v1::Event& event : world.events("suspension_reporting"))
+      said.push_back(recipients_of(event) +
+                     (event.suspension_reporting().enabled() ? " on" : " off"));
+    return said;
+  };
+  add(kFirst);
+  for (const char* user : {"ann", "bob", "cat"}) listen(user);
+  EXPECT_EQ(orders(), (Heard{"ann on", "bob on"}));
+  locate("ann", R"(service_areas: 1 cell: "east")");
+  EXPECT_EQ(orders(), (Heard{"ann off", "cat on", "ann on"}));
+  world.must("LogOff", "user_id: @bob");
+  EXPECT_EQ(bearer().suspension_reporter_count(), 2U);
+}
+
+TEST_F(Mbms, Clause_10_7_3_8_OneReportMovesEveryListenerAndResumptionBringsThemBack) {
+  add(kFirst);
+  listen("bob");
+  listen("cat");
+  world.advance(1s);
+  suspend("bob", true);
+  EXPECT_EQ(paths(), "bob cat");
+  EXPECT_EQ(bearer().state(), v1::BEARER_STATE_SUSPENDED);
+  suspend("bob", false);
+  EXPECT_EQ(paths(), "bob cat 239.192.0.1");
+  EXPECT_EQ(settled_paths(), "239.192.0.1");
+  EXPECT_REFUSED(world.call("ReportSuspension", "user_id: @bob tmgi: " + literal(kSecond)),
+                 kNotFound, "TMGI");
+}
+
+TEST_F(Mbms, Clause_10_7_3_8_StaysSuspendedWhileAnyCellIsEvenIfItsReporterLeaves) {
+  add(kFirst);
+  locate("bob", R"(service_areas: 1 cell: "east")");
+  locate("cat", R"(service_areas: 1 cell: "west")");
+  listen("bob");
+  listen("cat");
+  suspend("bob", true);
+  suspend("cat", false);
+  EXPECT_EQ(bearer().state(), v1::BEARER_STATE_SUSPENDED);
+  report("bob", kFirst, "NOT_LISTENING");
+  const v1::Event order = world.events("suspension_reporting").back();
+  EXPECT_EQ(recipients_of(order), "cat");
+  EXPECT_TRUE(order.suspension_reporting().suspended());
+  EXPECT_EQ(settled_paths(), "bob cat");
+  suspend("cat", false);
+  EXPECT_EQ(settled_paths(), "bob 239.192.0.1");
+}
+
+}  // namespace
+}  // namespace tocsin::test
