@@ -22,6 +22,8 @@ function(tocsin_precompile name header)
   target_link_libraries(${name} PRIVATE ${ARGN})
   # By the include path, so that the result is the same in every checkout, and ccache can share it.
   target_precompile_headers(${name} PRIVATE <${header}>)
+  # ccache would take the last result for an input, and then find nothing that it has kept.
+  set_property(TARGET ${name} PROPERTY RULE_LAUNCH_COMPILE "rm -f <OBJECT> &&")
 endfunction()
 
 # tocsin_precompiled(<targets>...) gives the targets the API's messages and the common libraries,
