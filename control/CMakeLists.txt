@@ -16,7 +16,8 @@ tocsin_layer(runtime runtime USES base PUBLIC tocsin_records PRIVATE Boost::head
 
 add_subdirectory(procedures)
 
-tocsin_layer(api api WITH auth USES control PRIVATE OpenSSL::Crypto BATCH 4 PRECOMPILED)
+tocsin_layer(api api WITH auth USES control PRIVATE OpenSSL::Crypto PRECOMPILED)
+tocsin_layer(rpcs api/rpcs USES api PRECOMPILED)
 tocsin_layer(cluster cluster USES api PRECOMPILED)
 
 add_subdirectory(adapters)

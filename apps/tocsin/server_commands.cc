@@ -36,13 +36,13 @@ absl::Status watch(Invocation& run) {
 
 absl::Status any_rpc(Invocation& run) {
   const std::string name = run.values.one("method");
-  const auto method = std::ranges::find(api::all_methods(), name, &api::Method::name);
-  if (method == api::all_methods().end() || (*method)->server_streaming()) {
+  const api::Method* method = api::find_method(name);
+  if (method == nullptr || method->server_streaming()) {
     return control::not_found("there is no unary RPC {}", control::excerpt(name));
   }
   absl::StatusOr<std::string> json = run.values.one("request", "{}");
   if (*json == "-") TRY(json = text::read_text("-"));
-  const std::unique_ptr<Message> request = api::make_message(*(*method)->input_type());
+  const std::unique_ptr<Message> request = api::make_message(*method->input_type());
   if (const auto parsed = google::protobuf::util::JsonStringToMessage(*json, request.get());
       !parsed.ok()) {
     return control::invalid("the request is not a {}: {}", request->GetTypeName(),

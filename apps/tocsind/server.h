@@ -3,6 +3,7 @@
 
 #include "apps/tocsind/options.h"
 #include "control/adapters/grpc/peer_clients.h"
+#include "control/api/rpcs/rpcs.h"
 
 namespace tocsin::daemon {
 
@@ -34,7 +35,8 @@ struct Server {
                                                             : path));
     core =
         std::make_unique<control::Core>(options.core, loop, journal, worker_queues, *supply, peers);
-    dispatcher = std::make_unique<api::Dispatcher>(*core, describe);
+    TRY_VALUE(rpcs, api::RpcTable::of(api::all_rpcs(*core, describe)));
+    dispatcher = std::make_unique<api::Dispatcher>(*core, std::move(rpcs));
     gate = std::make_unique<api::Gate>(*dispatcher, options.access.authenticator, audit);
     return absl::OkStatus();
   }

@@ -2,18 +2,39 @@
 
 #include <absl/strings/ascii.h>
 
+#include "control/api/auth/policy.h"
+#include "control/procedures/core.h"
+
 namespace tocsin::api {
 
 Gate::Gate(Dispatcher& dispatcher, auth::Authenticator authenticator, auth::AuditLog::Sink audit)
     : dispatcher_(dispatcher),
       authenticator_(std::move(authenticator)),
-      policy_(dispatcher.core()),
       audit_(dispatcher.core().runtime.scheduler, std::move(audit)) {}
 
 void Gate::call(const Requester& requester, const Message& request,
                 const Dispatcher::Reply& reply) {
   router_ == nullptr ? enter(requester, request, reply)
                      : router_->arrive(requester, request, reply);
+}
+
+std::unique_ptr<Watch> Gate::watch(const Requester& requester, const v1::WatchRequest& request,
+                                   const WatchReader& reader) {
+  auto watch = std::make_unique<Watch>(core().runtime, core().users, reader);
+  if (std::shared_ptr<void> feed = router_ != nullptr && requester.caller.ok()
+                                       ? router_->watch(requester, request, reader)
+                                       : nullptr) {
+    watch->keep(std::move(feed));
+  } else {
+    absl::Status status = admit(requester, request);
+    if (status.ok()) status = watch->follow_log(request);
+    if (!status.ok()) {
+      reader.end(status);
+      return nullptr;
+    }
+  }
+  if (requester.caller->expires) watch->expire_at(*requester.caller->expires);
+  return watch;
 }
 
 void Gate::enter(const Requester& requester, const Message& request,
@@ -23,7 +44,7 @@ void Gate::enter(const Requester& requester, const Message& request,
   }
   if (const absl::Status admitted = admit(requester, request); !admitted.ok())
     return reply(admitted);
-  if (policy_.is_routine(request) || dispatcher_.reads(request)) return pass(request, reply);
+  if (dispatcher_.rpc_of(request).audit == Audit::kRefusals) return pass(request, reply);
   pass(request, [this, requester, &request, reply](const Dispatcher::Result& result) {
     audit_.record(&*requester.caller, requester.address, request, result.status());
     reply(result);
@@ -32,11 +53,20 @@ void Gate::enter(const Requester& requester, const Message& request,
 
 absl::Status Gate::admit(const Requester& requester, const Message& request) {
   absl::Status admitted =
-      requester.caller.ok() ? policy_.check(*requester.caller, request) : requester.caller.status();
+      requester.caller.ok()
+          ? auth::check_rights(core(), dispatcher_.rpc_of(request), *requester.caller, request)
+          : requester.caller.status();
   if (!admitted.ok())
     audit_.record(requester.caller.ok() ? &*requester.caller : nullptr, requester.address, request,
                   admitted);
   return admitted;
+}
+
+bool Gate::has_reserve(const Message& request) const {
+  const auto* forwarded = dynamic_cast<const v1::ForwardRequest*>(&request);
+  const Method* method =
+      forwarded == nullptr ? &method_of(request) : find_method(forwarded->method());
+  return method != nullptr && dispatcher_.table()[*method->input_type()].has_reserve;
 }
 
 void Gate::pass(const Message& request, const Dispatcher::Reply& reply) {

@@ -1,5 +1,6 @@
 #include "control/base/methods.h"
 
+#include <algorithm>
 #include <map>
 
 #include "tocsin/v1/aliases.pb.h"
@@ -38,6 +39,11 @@ const Method& method_of(const Message& request) {
     return methods;
   }();
   return *kByRequest.at(request.GetDescriptor());
+}
+
+const Method* find_method(std::string_view name) {
+  const auto found = std::ranges::find(all_methods(), name, &Method::name);
+  return found == all_methods().end() ? nullptr : *found;
 }
 
 std::string path_of(const Method& method) {

@@ -17,6 +17,8 @@ using Method = google::protobuf::MethodDescriptor;
 const std::vector<const Method*>& all_methods();
 // The message must be some RPC's request.
 const Method& method_of(const Message& request);
+// Returns the RPC with a name such as "CreateUser", or null if there is none.
+const Method* find_method(std::string_view name);
 // "/tocsin.v1.UserService/CreateUser"
 std::string path_of(const Method& method);
 

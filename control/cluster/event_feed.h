@@ -13,7 +13,7 @@ class EventFeed : public std::enable_shared_from_this<EventFeed> {
   // The request lives until the reply, which is an EventBatch.
   using Poll = std::function<void(const v1::WatchRequest&, const api::Dispatcher::Reply&)>;
 
-  EventFeed(Runtime& runtime, v1::WatchRequest request, api::Router::Reader reader)
+  EventFeed(Runtime& runtime, v1::WatchRequest request, api::WatchReader reader)
       : runtime_(runtime), request_(std::move(request)), reader_(std::move(reader)) {}
   EventFeed(const EventFeed&) = delete;
   EventFeed& operator=(const EventFeed&) = delete;
@@ -39,7 +39,7 @@ class EventFeed : public std::enable_shared_from_this<EventFeed> {
 
   Runtime& runtime_;
   v1::WatchRequest request_;
-  api::Router::Reader reader_;
+  api::WatchReader reader_;
   std::map<std::string, Source> sources_;
   std::size_t unanswered_ = 0;  // of the first polls
   bool ended_ = false;

@@ -1,6 +1,6 @@
 #include "control/cluster/event_polls.h"
 
-#include "control/api/watch_request.h"
+#include "control/api/watch.h"
 
 namespace tocsin::control {
 

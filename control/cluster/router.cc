@@ -1,6 +1,6 @@
 #include "control/cluster/router.h"
 
-#include "control/cluster/subjects.h"
+#include "control/cluster/fields.h"
 
 namespace tocsin::control {
 namespace {
@@ -31,11 +31,7 @@ Envelope envelope_of(const api::Requester& requester) {
   return envelope;
 }
 
-// It is kept with its alias, whoever subscribes.
-bool is_alias_subscription(const api::Message& request) {
-  return request.GetDescriptor() == v1::SubscribeAliasRequest::descriptor() ||
-         request.GetDescriptor() == v1::UnsubscribeAliasRequest::descriptor();
-}
+Link* in_cluster(Link* link) { return link != nullptr && link->peer().in_cluster ? link : nullptr; }
 
 }  // namespace
 
@@ -71,7 +67,7 @@ void Router::stop() {
 
 void Router::arrive(const api::Requester& requester, const Message& request, const Reply& reply) {
   if (!requester.caller.ok() || requester.caller->role == auth::Role::kPeer ||
-      api::method_of(request).service()->name() == "PeerService")
+      dispatcher_.rpc_of(request).route == api::Route::kNever)
     return gate_.enter(requester, request, reply);
   const std::string user =
       requester.caller->role == auth::Role::kUser ? requester.caller->id->str() : "";
@@ -100,65 +96,76 @@ void Router::enter(const api::Requester& requester, const Message& request, cons
   if (requester.caller->role != auth::Role::kUser) return gate_.enter(requester, request, reply);
   const std::string& user = requester.caller->id->str();
   const std::shared_ptr<Message> own = localized(request);
-  const Link* owner = owner_of(own ? *own : request);
-  if (owner != nullptr && request.GetDescriptor() == v1::GetAliasRequest::descriptor() &&
-      core_.users.client(user, {}).ok())
+  const api::Rpc& rpc = dispatcher_.rpc_of(request);
+  const api::Subject subject = rpc.subject(own ? *own : request);
+  const Link* owner = owner_of(subject);
+  if (owner != nullptr && rpc.checked_by_owner && core_.users.client(user, {}).ok())
     return forward(*owner, envelope_of(requester), request, reply);
   // The policy lets anyone ask about a session or call that is not here, taking it to be over. So
   // beyond the user's own server, only a group's rules give it any right.
-  if (owner != nullptr && (number_in(request) != 0 || !actor_of(request).empty()) &&
-      !is_alias_subscription(request))
+  const bool is_numbered = subject.session != 0 || subject.call != 0 || subject.capture != 0;
+  if (owner != nullptr && (is_numbered || !identity_of(subject.user).empty()))
     return reply(denied("user {} may not make this {} request: what it names is on another server",
                         user, api::method_of(request).name()));
   gate_.enter(requester, own ? *own : request, own ? holding(own, reply) : reply);
 }
 
 void Router::route(const Message& request, Stage stage, const Reply& reply) {
-  if (api::method_of(request).service()->name() == "PeerService")
-    return dispatcher_.call(request, reply);
+  const api::Rpc& rpc = dispatcher_.rpc_of(request);
   if (stage == Envelope::STAGE_AUTHENTICATED) {
-    if (const Link* owner = owner_of(request))
+    if (const Link* owner = owner_of(rpc.subject(request)))
       return forward(*owner, staged(Envelope::STAGE_AT_OWNER), request, reply);
   }
-  const bool is_divided = stage != Envelope::STAGE_PART &&
-                          (call_alias(request, reply) || subscribe_to_locations(request, reply) ||
-                           run_by_item(request, reply) || run_everywhere(request, reply) ||
-                           list_in_turn(request, reply) || apply_in_parts(request, reply));
-  if (!is_divided) run_here(request, reply);
+  if (stage == Envelope::STAGE_PART) return run_here(request, reply);
+  switch (rpc.route) {
+    case api::Route::kAsked:
+    case api::Route::kOwner:
+    case api::Route::kNever:
+      return run_here(request, reply);
+    case api::Route::kByItem:
+      return run_by_item(request, reply);
+    case api::Route::kEverywhere:
+      return run_everywhere(request, reply);
+    case api::Route::kInTurn:
+      return list_in_turn(request, reply);
+    case api::Route::kProvisioning:
+      return apply_in_parts(dynamic_cast<const v1::ApplyRequest&>(request), reply);
+    case api::Route::kCall:
+      return start_call(dynamic_cast<const v1::StartCallRequest&>(request), reply);
+    case api::Route::kLocationSubscription:
+      return subscribe_to_locations(dynamic_cast<const v1::SubscribeLocationsRequest&>(request),
+                                    reply);
+  }
 }
 
-Link* Router::owner_of(const Message& request) const {
-  if (const std::string actor = actor_of(request);
-      !actor.empty() && !is_alias_subscription(request))
-    return member_for(actor);
-  if (const std::uint64_t number = number_in(request); number != 0) {
-    // What came from a backup has the numbers of the server that it was taken on.
-    const bool is_here = request.GetDescriptor()->FindFieldByName("call_id") != nullptr
-                             ? core_.call_table.find(CallId{number}) != nullptr
-                             : core_.session_table.find(SessionId{number}) != nullptr;
-    return is_here ? nullptr : member_numbered(number);
+Link* Router::owner_of(const api::Subject& subject) const {
+  if (const std::string user = identity_of(subject.user); !user.empty()) return member_for(user);
+  // What came from a backup has the numbers of the server that it was taken on.
+  if (subject.session != 0)
+    return core_.session_table.find(SessionId{subject.session}) != nullptr
+               ? nullptr
+               : member_numbered(subject.session);
+  if (subject.call != 0)
+    return core_.call_table.find(CallId{subject.call}) != nullptr ? nullptr
+                                                                  : member_numbered(subject.call);
+  if (subject.capture != 0) return member_numbered(subject.capture);
+  if (!subject.server.empty())
+    return in_cluster(core_.peers.links.find(identity_of(subject.server)));
+  if (const std::string name(subject.bearer); !name.empty()) {
+    const absl::StatusOr<const Bearer*> bearer = core_.mbms.bearers.known(name);
+    // Its owner knows it by its TMGI, but not by the name that it has here.
+    if (bearer.ok() && (*bearer)->borrowed())
+      return Tmgi::parse(name) ? in_cluster(core_.peers.links.find((*bearer)->record.owner_id()))
+                               : nullptr;
   }
-  if (request.GetDescriptor() == v1::DrainNodeRequest::descriptor()) {
-    Link* link =
-        core_.peers.links.find(canonical_uri({}, text_at(request, "server_id")).value_or(""));
-    return link != nullptr && link->peer().in_cluster ? link : nullptr;
-  }
-  if (const absl::StatusOr<const Bearer*> bearer =
-          core_.mbms.bearers.known(text_at(request, "bearer"));
-      bearer.ok() && (*bearer)->borrowed()) {
-    Link* link = core_.peers.links.find((*bearer)->record.owner_id());
-    return link != nullptr && link->peer().in_cluster && Tmgi::parse(text_at(request, "bearer"))
-               ? link
-               : nullptr;
-  }
-  const std::string object = object_of(request);
-  const absl::StatusOr<const Group*> group = core_.groups.known(object);
-  return member_for(group.ok() ? (*group)->id.str() : object);
+  const std::string identity = identity_of(subject.identity);
+  if (identity.empty()) return nullptr;
+  const absl::StatusOr<const Group*> group = core_.groups.known(identity);
+  return member_for(group.ok() ? (*group)->id.str() : identity);
 }
 
 Link* Router::member_for(const std::string& uri) const {
-  Link* link = uri.empty() ? nullptr : core_.peers.links.home_of(uri);
-  return link != nullptr && link->peer().in_cluster ? link : nullptr;
+  return uri.empty() ? nullptr : in_cluster(core_.peers.links.home_of(uri));
 }
 
 Link* Router::member_numbered(std::uint64_t number) const {
@@ -170,25 +177,24 @@ Link* Router::member_numbered(std::uint64_t number) const {
 }
 
 std::shared_ptr<api::Message> Router::localized(const Message& request) const {
-  const auto* field = request.GetDescriptor()->FindFieldByName("call_id");
-  const std::uint64_t number =
-      field == nullptr ? 0 : request.GetReflection()->GetUInt64(request, field);
+  const std::uint64_t number = dispatcher_.rpc_of(request).subject(request).call;
   const Link* host = number == 0 || core_.call_table.find(CallId{number}) != nullptr
                          ? nullptr
                          : member_numbered(number);
   const Call* mirror = host == nullptr ? nullptr : core_.peers.mirror_calls.find(*host, number);
   if (mirror == nullptr) return nullptr;
-  std::shared_ptr<Message> own(request.New());
-  own->CopyFrom(request);
-  own->GetReflection()->SetUInt64(own.get(), field, raw(mirror->id));
+  std::shared_ptr<Message> own = copy_of(request);
+  own->GetReflection()->SetUInt64(own.get(), own->GetDescriptor()->FindFieldByName("call_id"),
+                                  raw(mirror->id));
   return own;
 }
 
 void Router::run_here(const Message& request, const Reply& reply) {
   if (const std::shared_ptr<Message> own = localized(request))
     return dispatcher_.call(*own, holding(own, reply));
-  const std::vector<std::string> created = created_by(request);
-  const std::string deleted = deleted_by(request);
+  const api::Rpc& rpc = dispatcher_.rpc_of(request);
+  const std::vector<std::string> created = identities_of(rpc.creates(request));
+  const std::string deleted = identity_of(rpc.deletes(request));
   if (created.empty() && deleted.empty()) return dispatcher_.call(request, reply);
   const Reply finish = [this, created, deleted, reply](const api::Dispatcher::Result& result) {
     claims_.settle(created);
@@ -244,12 +250,12 @@ void Router::give_up(const Link* link, const absl::Status& why) {
 }
 
 void Router::receive(const Envelope& envelope, const Reply& reply) {
-  const auto method = std::ranges::find(api::all_methods(), envelope.method(), &api::Method::name);
-  if (method == api::all_methods().end() || (*method)->service()->name() == "PeerService")
+  const api::Method* method = api::find_method(envelope.method());
+  if (method == nullptr || dispatcher_.table()[*method->input_type()].route == api::Route::kNever)
     return reply(absl::UnimplementedError(fmt::format("{} cannot be forwarded to {}",
                                                       excerpt(envelope.method()),
                                                       core_.runtime.ownership.self())));
-  const std::shared_ptr<Message> request = api::make_message(*(*method)->input_type());
+  const std::shared_ptr<Message> request = api::make_message(*method->input_type());
   if (!request->ParseFromString(envelope.request()))
     return reply(invalid("the forwarded request is damaged"));
   const Reply wrap = holding(request, [reply](const api::Dispatcher::Result& result) {

@@ -20,7 +20,7 @@ class Router final : public api::Router {
   Router(api::Gate& gate, api::Dispatcher& dispatcher, Directory& directory,
          PeerTransport& transport);
 
-  // Once the state is restored: makes the directory agree with it.
+  // Makes the directory agree with the state. Call it once the state is restored.
   absl::Status start() { return claims_.start(); }
   // Answers every request that waits for another server or for events, and those still to come.
   void stop();
@@ -30,11 +30,11 @@ class Router final : public api::Router {
     route(request, v1::ForwardRequest::STAGE_AUTHENTICATED, reply);
   }
   std::shared_ptr<void> watch(const api::Requester& requester, const v1::WatchRequest& request,
-                              Reader reader) override;
+                              api::WatchReader reader) override;
 
  private:
   using Stage = v1::ForwardRequest::Stage;
-  // A part of a request, for one server. No link stands for this one.
+  // A part of a request, for one server. Here and below, a null link stands for this server.
   struct Part {
     Link* link = nullptr;
     std::shared_ptr<Message> request;
@@ -46,7 +46,7 @@ class Router final : public api::Router {
   void resolve(const Message& request, const std::string& caller, const Scheduler::Task& then);
   void enter(const api::Requester& requester, const Message& request, const Reply& reply);
   void route(const Message& request, Stage stage, const Reply& reply);
-  Link* owner_of(const Message& request) const;
+  Link* owner_of(const api::Subject& subject) const;
   Link* member_for(const std::string& uri) const;
   Link* member_numbered(std::uint64_t number) const;
   // A user names a call by the number that its own server gives it.
@@ -62,19 +62,26 @@ class Router final : public api::Router {
   void share_events();
   void relay(const LoggedEvent& logged);
   absl::Status hear_event(const Link& link, const v1::Event& event);
-  // At every server that has none of `kept` among its users.
+  // Ends the subscription on every server that owns none of the users in `kept`.
   void end_location_subscriptions(const ClientId& subscriber, const std::vector<std::string>& kept);
-  bool subscribe_to_locations(const Message& request, const Reply& reply);
+  void subscribe_to_locations(const v1::SubscribeLocationsRequest& request, const Reply& reply);
 
-  // router_parts.cc. Each of those that give a bool returns false for a request that is not its
-  // kind.
+  // router_parts.cc
   std::vector<Link*> all_servers() const;
   void run_parts(const std::vector<Part>& parts, const std::function<void(const Results&)>& done);
-  bool call_alias(const Message& request, const Reply& reply);
-  bool run_by_item(const Message& request, const Reply& reply);
-  bool run_everywhere(const Message& request, const Reply& reply);
-  bool list_in_turn(const Message& request, const Reply& reply);
-  bool apply_in_parts(const Message& request, const Reply& reply);
+
+  // router_calls.cc, router_everywhere.cc and router_lists.cc
+  void start_call(const v1::StartCallRequest& request, const Reply& reply);
+  void run_everywhere(const Message& request, const Reply& reply);
+  void list_in_turn(const Message& request, const Reply& reply);
+
+  // router_items.cc
+  void run_by_item(const Message& request, const Reply& reply);
+  std::vector<Part> parts_by_item(const Message& request,
+                                  const google::protobuf::FieldDescriptor& items) const;
+
+  // router_provisioning.cc
+  void apply_in_parts(const v1::ApplyRequest& request, const Reply& reply);
   std::vector<Part> parts_of(const v1::ApplyRequest& request) const;
   // The other server that has a bearer of that name, as far as its offers show.
   Link* lender_of(const v1::BearerConfiguration& bearer) const;

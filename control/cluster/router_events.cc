@@ -1,6 +1,6 @@
 // Events that are raised on one server of a cluster, for those who are on another.
+#include "control/cluster/fields.h"
 #include "control/cluster/router.h"
-#include "control/cluster/subjects.h"
 
 namespace tocsin::control {
 
@@ -27,8 +27,8 @@ void Router::share_events() {
 }
 
 std::shared_ptr<void> Router::watch(const api::Requester& requester,
-                                    const v1::WatchRequest& request, Reader reader) {
-  const std::string user = actor_of(request);
+                                    const v1::WatchRequest& request, api::WatchReader reader) {
+  const std::string user = identity_of(request.user_id());
   const bool is_for_all = request.user_id().empty() && !request.this_server_only() &&
                           requester.caller->role != auth::Role::kUser;
   if (!is_for_all && (user.empty() || claims_.exists(user))) return nullptr;
@@ -99,21 +99,18 @@ void Router::end_location_subscriptions(const ClientId& subscriber,
 }
 
 // A subscription replaces the last, on the servers that it leaves out too.
-bool Router::subscribe_to_locations(const Message& request, const Reply& reply) {
-  const auto* subscribe = dynamic_cast<const v1::SubscribeLocationsRequest*>(&request);
+void Router::subscribe_to_locations(const v1::SubscribeLocationsRequest& request,
+                                    const Reply& reply) {
   const absl::StatusOr<ClientId> subscriber =
-      subscribe == nullptr ? absl::CancelledError()
-                           : core_.users.client(subscribe->user_id(), subscribe->client_id());
-  if (!subscriber.ok()) return false;
+      core_.users.client(request.user_id(), request.client_id());
+  if (!subscriber.ok()) return run_by_item(request, reply);
   std::vector<std::string> targets;
-  for (const std::string& id : subscribe->target_user_ids())
-    targets.push_back(canonical_uri({}, id).value_or(""));
+  for (const std::string& id : request.target_user_ids()) targets.push_back(identity_of(id));
   const Reply finish = [this, subscriber, targets, reply](const api::Dispatcher::Result& result) {
     if (result.ok()) end_location_subscriptions(*subscriber, targets);
     reply(result);
   };
-  if (!run_by_item(request, finish)) run_here(request, finish);
-  return true;
+  run_by_item(request, finish);
 }
 
 }  // namespace tocsin::control

@@ -1,6 +1,6 @@
 add_library(tocsin_world STATIC network.cc world.cc)
 target_link_libraries(tocsin_world
-  PUBLIC tocsin_cluster tocsin_engine_rig tocsin_simulated_bmsc GTest::gmock)
+  PUBLIC tocsin_cluster tocsin_engine_rig tocsin_rpcs tocsin_simulated_bmsc GTest::gmock)
 tocsin_batch(8 tocsin_world)
 tocsin_reuse(tocsin_test_headers tocsin_world)
 

@@ -5,6 +5,7 @@
 #include <set>
 
 #include "control/api/gate.h"
+#include "control/procedures/peers/options.h"
 #include "tests/support/virtual_plane.h"
 #include "tests/support/virtual_scheduler.h"
 

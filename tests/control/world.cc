@@ -4,6 +4,7 @@
 #include <absl/strings/str_join.h>
 #include <google/protobuf/text_format.h>
 
+#include "control/api/rpcs/rpcs.h"
 #include "control/base/log.h"
 #include "control/base/outcome.h"
 #include "control/cluster/router.h"
@@ -103,7 +104,8 @@ struct World::Server final : control::PeerTransport {
   VirtualPlane plane;
   std::unique_ptr<control::mb2c::BearerSupply> supply;
   control::Core core;
-  api::Dispatcher dispatcher{core, [](v1::ServerStatus&) {}};
+  api::Dispatcher dispatcher{
+      core, api::RpcTable::of(api::all_rpcs(core, [](v1::ServerStatus&) {})).value()};
   api::Gate gate;
   control::EventLog::Watcher watcher{.floor_changes = true};
   std::unique_ptr<control::Directory> directory;
@@ -181,9 +183,9 @@ World::World(WorldOptions given, std::shared_ptr<Network> network)
 World::~World() { std::erase(network_->worlds, this); }
 
 Reply World::call(const std::string& method, const std::string& request) {
-  const auto found = std::ranges::find(api::all_methods(), method, &api::Method::name);
-  if (found == api::all_methods().end()) throw std::runtime_error("no RPC " + method);
-  const std::unique_ptr<api::Message> message = api::make_message(*(*found)->input_type());
+  const api::Method* found = api::find_method(method);
+  if (found == nullptr) throw std::runtime_error("no RPC " + method);
+  const std::unique_ptr<api::Message> message = api::make_message(*found->input_type());
   merge_text(request, *message);
   return call(*message);
 }

@@ -28,14 +28,6 @@ absl::Status parse(const ByteBuffer& buffer, Message& request) {
                           request.GetTypeName());
 }
 
-// A call for help, however it comes, and what keeps the links to peers up.
-bool has_room_of_its_own(const Message& request) {
-  const auto* forwarded = dynamic_cast<const v1::ForwardRequest*>(&request);
-  const std::string& method =
-      forwarded == nullptr ? method_of(request).name() : forwarded->method();
-  return method == "RaiseAlert" || method == "Sync";
-}
-
 auth::Credentials credentials_in(const CallbackServerContext& context, const std::string& address) {
   auth::Credentials credentials{.local = address.starts_with("unix:")};
   if (!credentials.local) {
@@ -110,7 +102,7 @@ class Server final : public GrpcServer {
       reactor->Finish(to_grpc(result.status()));
     };
     const absl::Status parsed = parse(*in, *request);
-    if (++requests_ > kMaxRequestsInFlight * (has_room_of_its_own(*request) ? 2 : 1)) {
+    if (++requests_ > kMaxRequestsInFlight * (gate_.has_reserve(*request) ? 2 : 1)) {
       reply(control::exhausted("{} requests are in flight, which is the limit",
                                kMaxRequestsInFlight));
     } else if (!parsed.ok()) {

@@ -1,51 +1,30 @@
 #include "control/adapters/grpc/watch_stream.h"
 
-#include "control/api/watch_request.h"
-
 namespace tocsin::api {
 
 WatchStream::WatchStream(Gate& gate, Requester requester, absl::StatusOr<v1::WatchRequest> request,
                          std::function<void()> on_done)
     : gate_(gate),
-      core_(gate.core()),
-      expiry_(core_.runtime.scheduler),
-      on_done_(std::move(on_done)) {
-  core_.runtime.scheduler.post(
+      on_done_(std::move(on_done)),
+      names_recipients_(request.ok() && request->user_id().empty() &&
+                        request->server_id().empty()) {
+  gate_.core().runtime.scheduler.post(
       [this, requester = std::move(requester), request = std::move(request)] {
-        const absl::Status subscribed =
-            request.ok() ? subscribe(requester, *request) : request.status();
-        if (!subscribed.ok()) end(subscribed);
+        request.ok() ? subscribe(requester, *request) : end(request.status());
       });
 }
 
-absl::Status WatchStream::subscribe(const Requester& requester, const v1::WatchRequest& request) {
-  watcher_.deliver = std::bind_front(&WatchStream::push, this);
-  if (Router* router = gate_.router(); router != nullptr && requester.caller.ok())
-    feed_ = router->watch(requester, request,
-                          {watcher_.deliver, std::bind_front(&WatchStream::end, this)});
-  if (!feed_) {
-    TRY(gate_.admit(requester, request));
-    TRY(aim_watcher(core_.users, request, watcher_));
-    TRY(core_.runtime.events.watch(watcher_, request.cursor()));
-  }
-  if (const auto& expires = requester.caller->expires) {
-    expiry_.start(*expires - core_.runtime.scheduler.wall_clock(), [this] {
-      end(auth::unauthenticated(
-          "the access token has expired: watch again with a new one, from the last cursor"));
-    });
-  }
+void WatchStream::subscribe(const Requester& requester, const v1::WatchRequest& request) {
+  watch_ = gate_.watch(
+      requester, request,
+      {std::bind_front(&WatchStream::push, this), std::bind_front(&WatchStream::end, this)});
   const std::lock_guard lock(mutex_);
   limit_bytes_ = queued_bytes_ + kMaxBacklogBytes;
-  return absl::OkStatus();
 }
 
 void WatchStream::push(const std::shared_ptr<const control::LoggedEvent>& event) {
   std::unique_lock lock(mutex_);
   if (outcome_) return;
-  if (watcher_.client && event->event.has_logged_off()) {
-    const absl::Status allowed = core_.users.client(watcher_.client->user.str(), {}).status();
-    if (!allowed.ok()) outcome_ = allowed;
-  }
   queue_.push_back(event);
   queued_bytes_ += event->bytes;
   if (queued_bytes_ <= limit_bytes_) return advance(std::move(lock));
@@ -72,7 +51,7 @@ void WatchStream::advance(std::unique_lock<std::mutex> lock) {
   queue_.pop_front();
   queued_bytes_ -= logged->bytes;
   lock.unlock();
-  writing_ = to_buffer(watcher_.client ? logged->event : logged->with_recipients());
+  writing_ = to_buffer(names_recipients_ ? logged->with_recipients() : logged->event);
   StartWrite(&writing_);
 }
 
@@ -85,10 +64,7 @@ void WatchStream::OnWriteDone(bool ok) {
 
 void WatchStream::OnDone() {
   on_done_();
-  core_.runtime.scheduler.post([this] {
-    core_.runtime.events.unwatch(watcher_);
-    delete this;
-  });
+  gate_.core().runtime.scheduler.post([this] { delete this; });
 }
 
 }  // namespace tocsin::api

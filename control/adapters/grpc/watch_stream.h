@@ -30,7 +30,7 @@ class WatchStream final : public grpc::ServerWriteReactor<grpc::ByteBuffer> {
               std::function<void()> on_done);
 
  private:
-  absl::Status subscribe(const Requester& requester, const v1::WatchRequest& request);
+  void subscribe(const Requester& requester, const v1::WatchRequest& request);
   void push(const std::shared_ptr<const control::LoggedEvent>& event);
   void end(const absl::Status& status);
   // Starts the next write, or finishes, unless a write is in flight.
@@ -41,11 +41,9 @@ class WatchStream final : public grpc::ServerWriteReactor<grpc::ByteBuffer> {
   void OnDone() override;
 
   Gate& gate_;
-  control::Core& core_;
-  control::Timer expiry_;
   std::function<void()> on_done_;
-  control::EventLog::Watcher watcher_;
-  std::shared_ptr<void> feed_;  // in place of the watcher, for events of other servers
+  bool names_recipients_;  // true for a reader of all events
+  std::unique_ptr<Watch> watch_;
   grpc::ByteBuffer writing_;
 
   std::mutex mutex_;

@@ -9,7 +9,8 @@ std::string client_key(const ClientId& client) { return "client/" + client.key()
 
 Clients::Clients(Runtime& runtime, Users& users) : runtime_(runtime), users_(users) {
   users.changed.connect([this](const UserId& user) { review(user); });
-  users.removing.connect([this](const UserId& user) { log_off({user}, "the user was deleted"); });
+  users.removing.connect(
+      [this](const UserId& user) { end_clients({user}, "the user was deleted"); });
 }
 
 absl::Status Clients::restore() {
@@ -29,7 +30,7 @@ absl::StatusOr<v1::Client> Clients::log_on(const v1::LogOnRequest& request) {
 absl::Status Clients::log_off(const v1::LogOffRequest& request) {
   TRY_VALUE(user, users_.known(request.user_id()));
   TRY_VALUE(clients, ClientId::parse(user, request.client_id()));
-  log_off(clients, "the user logged off");
+  end_clients(clients, "the user logged off");
   return absl::OkStatus();
 }
 
@@ -107,7 +108,7 @@ absl::StatusOr<v1::Client> Clients::activate(const ClientId& client, std::uint32
   return record;
 }
 
-void Clients::log_off(const ClientId& clients, const std::string& reason) {
+void Clients::end_clients(const ClientId& clients, const std::string& reason) {
   if (const auto found = selections_.find(clients.user); found != selections_.end()) {
     std::erase_if(found->second, [&](const auto& selection) {
       if (!clients.includes(selection.first)) return false;
@@ -121,7 +122,7 @@ void Clients::log_off(const ClientId& clients, const std::string& reason) {
 }
 
 void Clients::review(const UserId& user) {
-  if (users_[user].disabled()) return log_off({user}, "the user was disabled");
+  if (users_[user].disabled()) return end_clients({user}, "the user was disabled");
   rights_changed(user);
   if (!selections_.contains(user)) return;
   // A client whose profile is gone falls back on the pre-selected one.

@@ -39,7 +39,7 @@ class Clients {
   const v1::Client& record_of(const ClientId& client) const;
   absl::StatusOr<v1::Client> activate(const ClientId& client, std::uint32_t profile_index,
                                       const google::protobuf::RepeatedField<int>& services);
-  void log_off(const ClientId& clients, const std::string& reason);
+  void end_clients(const ClientId& clients, const std::string& reason);
   void review(const UserId& user);
 
   Runtime& runtime_;

@@ -35,10 +35,9 @@ class Cluster : public Servers {
       v1::WatchRequest request;
       merge_text(fields, request);
       is_own = !request.user_id().empty();
-      feed = world.gate().router()->watch(
-          {caller}, request,
-          {[this](const auto& logged) { events.push_back(logged->event); },
-           [this](const absl::Status& why) { status = why; }});
+      feed = world.gate().watch({caller}, request,
+                                {[this](const auto& logged) { events.push_back(logged->event); },
+                                 [this](const absl::Status& why) { status = why; }});
       world.advance();
     }
     std::size_t count(v1::Event::KindCase kind) const {
@@ -50,7 +49,7 @@ class Cluster : public Servers {
     bool is_own = false;
     std::vector<v1::Event> events;
     absl::Status status;
-    std::shared_ptr<void> feed;
+    std::unique_ptr<api::Watch> feed;
   };
 
   std::vector<std::string> all_users(World& world) {
