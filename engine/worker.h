@@ -15,14 +15,14 @@ class Worker {
   Worker(WorkerIndex index, const Settings& settings, WorkerQueues& queues, Output& output);
   ~Worker();
 
-  // Takes waiting commands and hand-overs, then the packets in order, then the timers that are
-  // due, and flushes the output. Read the packets *before* calling: a hand-over that a packet
-  // depends on is then always taken first. When overloaded, it drops the media of calls that are
-  // not urgent, at a fraction of the cost of copying it, so that there is time for all else.
+  // Takes waiting commands and hand-overs, then the packets in order, then the timers that are due,
+  // and flushes the output. Read the packets *before* calling, so that a hand-over which a packet
+  // depends on is always taken first. An overloaded worker drops the media of calls that are not
+  // urgent, which costs a fraction of copying it and leaves time for everything else.
   void step(Time now, std::span<const Packet> packets = {}, Load load = Load::kBearable);
 
-  // When step must next run if no packet arrives and no doorbell rings. In the past when there is
-  // work left over.
+  // Returns when `step` must next run if no packet arrives and no doorbell rings. The time is in
+  // the past if work is left over.
   Time next_deadline() const;
 
  private:

@@ -26,12 +26,13 @@ inline constexpr Refusal exhausted{absl::StatusCode::kResourceExhausted};
 inline constexpr Refusal outdated{absl::StatusCode::kAborted};
 inline constexpr Refusal unavailable{absl::StatusCode::kUnavailable};
 
-// Someone else's text, in quotes, escaped and cut short, so that it is safe in a message or a log.
+// Returns someone else's text in quotes, escaped and cut short, so that it is safe in a message or
+// a log.
 std::string excerpt(std::string_view text);
 
 inline std::string message_of(const absl::Status& status) { return std::string(status.message()); }
 
-// The same status, with the place that it concerns before its message.
+// Returns the same status, with the place that it concerns before its message.
 absl::Status at(std::string_view place, const absl::Status& status);
 
 // Refuses free text that is too long, or has control characters.

@@ -7,8 +7,8 @@
 
 namespace tocsin::control {
 
-// The one spelling of all URIs that are equal under their scheme's rules (RFC 3261 19.1.4 for SIP,
-// RFC 3966 4 for tel, RFC 3986 6.2.2 for the rest).
+// Returns the one spelling of all URIs that are equal under their scheme's rules (RFC 3261 19.1.4
+// for SIP, RFC 3966 4 for tel, RFC 3986 6.2.2 for the rest). An error names `field`.
 absl::StatusOr<std::string> canonical_uri(std::string_view field, std::string_view text);
 
 // Copies share their text, since each identity is a key in several indexes.
@@ -20,7 +20,7 @@ class Identity {
     return Identity(std::move(uri));
   }
 
-  // For text that is canonical already: what the server itself has stored.
+  // Takes text that is already canonical, such as what the server itself has stored.
   explicit Identity(std::string uri) : uri_(std::make_shared<const std::string>(std::move(uri))) {}
 
   const std::string& str() const { return *uri_; }
@@ -51,9 +51,10 @@ struct ClientId {
   UserId user;
   std::string name;
 
-  // Where an empty name stands for all of the user's clients.
+  // Returns true if this names the other client. An empty name stands for all of the user's
+  // clients.
   bool includes(std::string_view other_name) const { return name.empty() || name == other_name; }
-  // Neither part can hold a space.
+  // Returns a key for the store. It is unambiguous, because neither part can hold a space.
   std::string key() const { return user.str() + ' ' + name; }
 
   bool operator==(const ClientId&) const = default;

@@ -17,7 +17,7 @@ bool contains(const Range& range, const Value& value) {
   return std::find(range.begin(), range.end(), value) != range.end();
 }
 
-// For lists in which empty means all.
+// Returns true if the list contains the value, or is empty and so stands for all values.
 template <typename Range, typename Value>
 bool allows(const Range& range, const Value& value) {
   return range.empty() || contains(range, value);

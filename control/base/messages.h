@@ -6,7 +6,8 @@
 namespace tocsin::control {
 
 bool equal(const google::protobuf::Message& one, const google::protobuf::Message& other);
-// Protobuf's own leaves an empty set in each part of the message, and in each copy of it.
+// Drops the unknown fields. Protobuf's own method would leave an empty set of them in each part of
+// the message, and in each copy of it.
 void discard_unknown_fields(google::protobuf::Message& message);
 
 }  // namespace tocsin::control

@@ -13,13 +13,13 @@ namespace tocsin::api {
 using Message = google::protobuf::Message;
 using Method = google::protobuf::MethodDescriptor;
 
-// Those of one service are together.
+// Returns every RPC. Those of one service are next to each other.
 const std::vector<const Method*>& all_methods();
-// The message must be some RPC's request.
+// Returns the RPC that takes this request. The message must be some RPC's request.
 const Method& method_of(const Message& request);
 // Returns the RPC with a name such as "CreateUser", or null if there is none.
 const Method* find_method(std::string_view name);
-// "/tocsin.v1.UserService/CreateUser"
+// Returns gRPC's path for the RPC, such as "/tocsin.v1.UserService/CreateUser".
 std::string path_of(const Method& method);
 
 std::unique_ptr<Message> make_message(const google::protobuf::Descriptor& type);

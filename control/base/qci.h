@@ -9,8 +9,8 @@ namespace tocsin::control {
 
 absl::Status check_qci(std::uint32_t qci);
 
-// Whether a bearer of one class is no worse than another in any respect (TS 23.280 5.2.7.1).
-// Any class serves a requirement of zero.
+// Returns true if a bearer of class `qci` is no worse than `required` in any respect (TS 23.280
+// 5.2.7.1). Any class meets a requirement of zero.
 bool provides(std::uint32_t qci, std::uint32_t required);
 
 }  // namespace tocsin::control

@@ -6,9 +6,9 @@
 
 namespace tocsin::control {
 
-// Refuses a number that names no service, and takes none for MCPTT.
+// Returns the service with this number, or fails if there is none. Zero stands for MCPTT.
 absl::StatusOr<v1::Service> service_of(int service);
-// "MCPTT", "MCVideo" or "MCData".
+// Returns "MCPTT", "MCVideo" or "MCData".
 std::string_view name_of(v1::Service service);
 
 absl::Status check_services(const google::protobuf::RepeatedField<int>& services);

@@ -13,16 +13,17 @@ class Claims {
 
   Claims(Core& core, Directory& directory);
 
-  // Once the state is restored.
+  // Makes the directory agree with this server's state. Call it once the state is restored.
   absl::Status start();
 
-  // Whether this server has that user, group or alias.
+  // Returns true if this server has that user, group or alias.
   bool exists(const std::string& uri) const;
-  // Claims those that are not known to be taken. Call `settle` with the same when the request is
-  // over.
+  // Claims the identities that are not known to be taken. Call `settle` with the same list when the
+  // request is over.
   void claim(std::vector<std::string> uris, const Directory::Done& done);
+  // Ends a request's use of its claims, and gives up those that it did not create.
   void settle(const std::vector<std::string>& uris);
-  // Gives up those that do not exist.
+  // Gives up the claims to those identities that do not exist here.
   void tidy(std::vector<std::string> uris);
 
  private:

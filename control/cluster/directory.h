@@ -7,17 +7,19 @@
 
 namespace tocsin::control {
 
-// Its callbacks run on the control plane's thread, and it has told Ownership and Links by then.
+// Its callbacks run on the control plane's thread, after it has brought Ownership and Links up to
+// date.
 class Directory {
  public:
   using Done = std::function<void(const absl::Status&)>;
 
   virtual ~Directory() = default;
 
-  // Finds the homes of those that have one.
+  // Finds the server of each identity that has one.
   virtual void look_up(std::vector<std::string> uris, Done done) = 0;
-  // The same, and those that have none become this server's.
+  // Like `look_up`, and makes this server the owner of each identity that has none.
   virtual void claim(std::vector<std::string> uris, Done done) = 0;
+  // Removes this server's claims to these identities.
   virtual void release(std::vector<std::string> uris, Done done) = 0;
 
   virtual std::vector<v1::Node> nodes() const = 0;

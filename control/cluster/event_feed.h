@@ -10,7 +10,8 @@ class EventFeed : public std::enable_shared_from_this<EventFeed> {
  public:
   static constexpr Duration kRetryInterval = std::chrono::milliseconds(500);
 
-  // The request lives until the reply, which is an EventBatch.
+  // Asks one server for its next events. The reply is an EventBatch, and the request lives until
+  // then.
   using Poll = std::function<void(const v1::WatchRequest&, const api::Dispatcher::Reply&)>;
 
   EventFeed(Runtime& runtime, v1::WatchRequest request, api::WatchReader reader)
@@ -19,9 +20,10 @@ class EventFeed : public std::enable_shared_from_this<EventFeed> {
   EventFeed& operator=(const EventFeed&) = delete;
   ~EventFeed() { runtime_.events.unwatch(floor_watcher_); }
 
-  // By the servers' numbers, or one without a name for the events of a user.
+  // Begins to poll. Each poll is named by its server's number, but the one poll of a user's events
+  // has an empty name.
   void start(const std::map<std::string, Poll>& polls);
-  // The reader has missed events, and must read the state afresh.
+  // Ends the watch with OUT_OF_RANGE, because the reader has missed events.
   void lose_track(const std::string& why);
 
  private:

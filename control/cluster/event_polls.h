@@ -14,13 +14,15 @@ class EventPolls {
  public:
   static constexpr Duration kLongestWait = std::chrono::seconds(10);
   static constexpr std::size_t kMaxBatchBytes = 1 << 20;
-  // Each is a request in flight, and those must leave room for others.
+  // Each poll is a request in flight, so polls must leave room for other requests.
   static constexpr std::size_t kMaxPolls = 1 << 14;
 
   EventPolls(Runtime& runtime, const Users& users) : runtime_(runtime), users_(users) {}
 
-  // The reply is an EventBatch.
+  // Replies with an EventBatch: at once if the request has no cursor, and otherwise with the next
+  // events or after kLongestWait.
   void take(const v1::WatchRequest& request, const api::Dispatcher::Reply& reply);
+  // Answers every waiting poll, and refuses new ones.
   void stop();
 
  private:

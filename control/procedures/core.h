@@ -1,4 +1,4 @@
-// All areas of the control plane, wired together. Each depends only on those above it here, and
+// All areas of the control plane, wired together. Each uses only those listed before it, and
 // hears of their changes in this order.
 #pragma once
 
@@ -39,7 +39,8 @@ struct Core {
   // Rebuilds everything from the store, the engine's state too, and then calls `done`.
   void start(const std::function<void(absl::Status)>& done);
 
-  // Without what only the process knows: its version, its driver and its counters.
+  // Returns the status without what only the process knows: its version, its driver and its
+  // counters.
   v1::ServerStatus status() const;
 
   CoreOptions options;

@@ -15,24 +15,26 @@ class EngineLink {
   // With this many commands waiting for one worker's queue, requests that can wait are refused.
   static constexpr std::size_t kCongestedCommands = 1 << 20;
 
-  // It sets the queues' control doorbell, so make it before the workers start.
+  // The constructor sets the queues' control doorbell, so it must run before the workers start.
   EngineLink(engine::WorkerQueues& worker_queues, Scheduler& scheduler);
 
   WorkerIndex workers() const { return worker_queues_.workers(); }
 
   void send(WorkerIndex worker, const engine::Command& command);
   void broadcast(const engine::Command& command);
+  // Returns true while kCongestedCommands or more wait for one worker.
   bool congested() const;
-  // Commands that wait for room in a worker's queue.
+  // Returns how many commands wait for room in the workers' queues.
   std::size_t backlog() const;
 
-  // Runs the task once every command so far has taken effect: at once, if they have.
+  // Runs the task once every command so far has taken effect. If they all have, it runs at once.
   void when_obeyed(Scheduler::Task task);
 
   // Holds back later commands until every worker has obeyed the earlier ones. Without it, two
   // workers take theirs in any order.
   void fence();
 
+  // Calls the handler for each event of this type from the engine.
   template <typename Event, typename Handler>
   void on(Handler handler) {
     received_.connect([handler](const engine::Event& event) {

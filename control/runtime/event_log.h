@@ -22,7 +22,7 @@ struct LoggedEvent {
   std::size_t bytes = 0;  // about what it takes of memory
   Recipients elsewhere;   // on other servers of the cluster, to which it is relayed
 
-  // As those who watch all events get it.
+  // Returns the event with its `recipients` filled in, for those who watch all events.
   v1::Event with_recipients() const;
 };
 
@@ -35,7 +35,7 @@ class EventLog {
   struct Watcher {
     std::optional<ClientId> client;  // absent for all events
     bool floor_changes = false;
-    // It may not call the log.
+    // This function must not call the log.
     std::function<void(const std::shared_ptr<const LoggedEvent>&)> deliver;
   };
 
@@ -45,7 +45,8 @@ class EventLog {
   // users are left out, since their own servers tell them.
   v1::Event& publish(Recipients recipients = {});
   v1::Event& publish(const ClientId& recipient) { return publish(Recipients{recipient}); }
-  // For what only this server knows, and a user of another in the cluster has asked for.
+  // Like `publish`, but also reaches the users of other servers of the cluster. Use it for what
+  // such a user has asked for and only this server knows.
   v1::Event& publish_anywhere(Recipients recipients);
 
   // Floor changes are too many to keep, so they go only to those who watch for them now.
@@ -55,12 +56,13 @@ class EventLog {
   // Delivers `watching`, and then what followed the cursor. The watcher stays until `unwatch`.
   absl::Status watch(const Watcher& watcher, const std::string& cursor);
   void unwatch(const Watcher& watcher);
-  // That of the last event to have been delivered.
+  // Returns the cursor of the last event that has been delivered.
   std::string cursor() const { return cursor_at(released_); }
 
-  // Events that wait for the store.
+  // Returns how many events wait for their changes to be stored.
   std::size_t backlog() const { return unreleased_.size(); }
 
+  // Fires for an event that has recipients on other servers of the cluster.
   Signal<const LoggedEvent&> relaying;
 
  private:

@@ -17,7 +17,7 @@ class EventLoop final : public Scheduler {
   void stop();
   // Runs the task on the loop each time that the process gets the signal.
   void on_signal(int number, Task task);
-  // For SIGINT and SIGTERM.
+  // Runs the task on the loop each time that the process gets SIGINT or SIGTERM.
   void on_termination(const Task& task);
 
   Time now() const override;

@@ -23,20 +23,21 @@ class Journal {
   void put(std::string key, const google::protobuf::MessageLite& record);
   void erase(std::string key);
 
-  // Calls `done` when all that was written so far is durable (at once, if it is), or with the
-  // error of the first attempt to store it (at once, if the last one failed).
+  // Calls `done` when all that was written so far is durable, or with the error of the first
+  // attempt to store it. It calls it at once if nothing waits, or if the last commit failed.
   void when_stored(Done done);
   // Calls `task` when all that was written so far is durable, however many attempts that takes.
   void after_durable(Scheduler::Task task);
 
   Store& store() const { return store_; }
 
-  // The error of the last commit, until one succeeds.
+  // Returns the error of the last commit, until a commit succeeds.
   const absl::Status& health() const { return health_; }
-  // Writes that are not durable yet.
+  // Returns how many writes are not durable yet.
   std::size_t backlog() const { return open_.writes.size() + committing_.writes.size(); }
 
-  // Passes each record under the prefix to `restore`, which returns a status. For start-up.
+  // Passes each record under the prefix to `restore`, which returns a status. It blocks, so it is
+  // only for start-up.
   template <typename Record, typename Restore>
   absl::Status load(const std::string& prefix, Restore restore) {
     return store_.scan(prefix, [&](std::string_view key, std::string_view value) -> absl::Status {

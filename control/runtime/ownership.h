@@ -19,33 +19,40 @@ class Ownership {
   Ownership(std::string self, Roles roles, std::uint8_t number)
       : self_(std::move(self)), roles_(roles), number_(number) {}
 
-  // Empty on a server that has no peers.
+  // Returns this server's ID, which is empty on a server that has no peers.
   const std::string& self() const { return self_; }
   const Roles& roles() const { return roles_; }
+  // Returns the number above which this server's calls and sessions are numbered.
   std::uint64_t first_number() const { return std::uint64_t{number_} << kNumberShift; }
 
-  // `owns` has patterns such as "*@north.example.org". The first server to match is the home.
+  // Adds a peer, with patterns such as "*@north.example.org" for the identities that it owns. The
+  // first server whose pattern matches is the owner.
   void add_server(const std::string& server, const std::vector<std::string>& owns);
-  // A cluster's directory names each identity, and goes before the patterns.
+  // Records what a cluster's directory says of an identity. That takes precedence over the
+  // patterns.
   void place(const std::string& uri, const std::string& server);
+  // Records that the cluster's directory no longer has the identity.
   void forget(const std::string& uri);
+  // Returns true if the cluster's directory has the identity.
   bool is_placed(const std::string& uri) const { return directory_.contains(uri); }
-  // On another server of this cluster.
+  // Returns true if the identity belongs to another server of this cluster.
   bool is_placed_elsewhere(const std::string& uri) const {
     return is_placed(uri) && is_foreign(uri);
   }
   std::vector<std::string> placed_here() const;
 
-  // Nothing for what is this server's own, or nobody's.
+  // Returns the ID of the server that owns the identity, or null if it is this server's or
+  // nobody's.
   const std::string* home_of(const std::string& uri) const;
   bool is_foreign(const std::string& uri) const { return home_of(uri) != nullptr; }
   bool is_server(const std::string& uri) const { return servers_.contains(uri); }
+  // Fails if the identity belongs to another server.
   absl::Status check_own(const std::string& uri) const;
 
-  // Another server has deleted it.
+  // Fires when another server has deleted one of its identities.
   Signal<const std::string&> forgotten;
   Signal<const std::string&> placed_elsewhere;
-  // The directory no longer says that it is this server's.
+  // Fires when the directory no longer says that an identity is this server's.
   Signal<const std::string&> unplaced;
 
  private:

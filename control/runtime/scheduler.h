@@ -15,13 +15,13 @@ class Scheduler {
   virtual ~Scheduler() = default;
 
   virtual Time now() const = 0;
-  // For times that are stored or shown. Never for measuring an interval.
+  // Returns the time of day, for what is stored or shown. Never measure an interval with it.
   virtual std::chrono::system_clock::time_point wall_clock() const = 0;
 
-  // The only member that other threads may call.
+  // Runs the task on the control plane's thread. It is the only member that other threads may call.
   virtual void post(Task task) = 0;
 
-  // Prefer Timer, which cancels when it is destroyed.
+  // Runs the task after the delay. Prefer Timer, which cancels its task when it is destroyed.
   virtual TimerId schedule(Duration delay, Task task) = 0;
   virtual void cancel(TimerId timer) = 0;
 };
@@ -34,7 +34,8 @@ class Timer {
   Timer& operator=(const Timer&) = delete;
   ~Timer() { stop(); }
 
-  // The task may restart or destroy the timer.
+  // Runs the task after the delay, in place of any pending one. The task may restart or destroy the
+  // timer.
   void start(Duration delay, Scheduler::Task task) {
     stop();
     running_ = true;

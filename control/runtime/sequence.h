@@ -18,9 +18,9 @@ class Sequence {
     });
   }
 
-  // What `next` will give.
+  // Returns the number that `next` will give.
   std::uint64_t peek() const { return next_; }
-  // The record goes into the same commit as whatever uses the number.
+  // Gives out a number. Its record goes into the same commit as whatever uses the number.
   std::uint64_t next() {
     stored::Sequence record;
     record.set_limit(next_ + 1);

@@ -41,8 +41,8 @@ class Store {
   virtual void commit(const Transaction& transaction, std::function<void(absl::Status)> done) = 0;
 
   // Copies what is committed, while commits go on, and then calls `done` on the control plane's
-  // thread. `rewrite` runs on another, and gives each record's value in the copy, or nothing to
-  // leave it out. One snapshot is taken at a time.
+  // thread. `rewrite` runs on another thread, and returns a record's value in the copy, or nothing
+  // to leave it out. One snapshot is taken at a time.
   using Rewrite =
       std::function<std::optional<std::string>(std::string_view key, std::string_view value)>;
   using SnapshotTaken = std::function<void(const absl::StatusOr<std::shared_ptr<const Snapshot>>&)>;

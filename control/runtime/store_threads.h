@@ -18,7 +18,7 @@ class StoreThreads {
       : scheduler_(scheduler),
         writer_([this](const std::stop_token& stop) { write_until(stop); }) {}
 
-  // Each runs its first argument on its thread, and then `done` on the control plane's.
+  // These two run their first argument on their own thread, and then `done` on the control plane's.
   void commit(std::function<absl::Status()> write, std::function<void(absl::Status)> done) {
     const std::lock_guard guard(mutex_);
     job_ = [this, write = std::move(write), done = std::move(done)] {

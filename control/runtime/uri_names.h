@@ -12,9 +12,9 @@ class UriNames {
 
   explicit UriNames(const Ownership& ownership) : ownership_(ownership) {}
 
-  // Each area says which URIs it has.
+  // Registers the function by which an area says which URIs it has.
   void add(Kind kind, HasName has) { names_.emplace_back(kind, std::move(has)); }
-  // Whether this server may give the URI to something of that kind.
+  // Fails unless this server may give the URI to something of that kind.
   absl::Status check(Kind kind, const std::string& uri) const;
 
  private:

@@ -12,13 +12,13 @@ namespace tocsin::engine {
 
 class Recording;
 
-// To every worker, since a session's packets may arrive on any.
+// The next commands go to every worker, since a session's packets may arrive on any.
 
 struct PutSession {
   std::shared_ptr<const SessionSpec> spec;
 };
 
-// The session has left its calls already.
+// The session must already have left its calls.
 struct RemoveSession {
   SessionId session;
 };
@@ -43,7 +43,7 @@ struct RemoveParticipant {
   std::optional<wire::DisconnectCause> cause;
 };
 
-// Joins a call to a peer server, whose session has been put.
+// Joins a call to a peer server, whose session must already have been put.
 struct PutTrunk {
   CallId call;
   WorkerIndex worker = 0;  // the call's
@@ -63,14 +63,14 @@ struct RemoveTrunk {
   std::optional<CallId> host_call;
 };
 
-// To the call's worker.
+// The next commands go to the call's worker.
 
 struct PutCall {
   std::shared_ptr<const CallSpec> spec;
   bool restored = false;  // it ran before a restart, so someone may be talking
 };
 
-// The most that a peer's user may do on the floor, or that it may no longer take part.
+// Sets the most that a peer's user may do on the floor, or says that it may no longer take part.
 struct SetRemoteUser {
   CallId call;
   SessionId peer;
@@ -96,32 +96,32 @@ struct AddSubchannel {
   std::shared_ptr<const SubchannelSpec> spec;
 };
 
-// Its listeners are on unicast from the next packet on.
+// Takes the call off a bearer. The listeners get unicast from the next packet on.
 struct RemoveSubchannel {
   CallId call;
   std::uint8_t place = 0;
   bool unmap = true;  // false when the bearer is gone, so that nobody would hear Unmap
 };
 
-// Names only subchannels that the call has.
+// Says which subchannels a participant hears. It may name only those that the call has.
 struct SetListening {
   CallId call;
   SessionId session;
   SubchannelSet subchannels = 0;
 };
 
-// Copies the call's packets into the recording, or with none stops that.
+// Copies the call's packets into the recording. A null recording stops the copying.
 struct RecordCall {
   CallId call;
   std::shared_ptr<Recording> recording;
 };
 
-// Answered by CallInspected.
+// Asks for the call's holders, queue and paths, which come back as CallInspected.
 struct InspectCall {
   CallId call;
 };
 
-// To any worker.
+// The next commands go to any worker.
 
 // Sends one control message on a bearer.
 struct SendOnBearer {
@@ -135,7 +135,7 @@ struct SendKeepAlive {
   SessionId peer;
 };
 
-// Answered by BarrierPassed once every earlier command has taken effect.
+// The worker answers with BarrierPassed once every earlier command has taken effect.
 struct Barrier {
   std::uint64_t number = 0;
 };

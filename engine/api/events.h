@@ -37,18 +37,20 @@ struct FloorChanged {
   std::vector<std::string> remote_participants;  // other servers' users who hold it
 };
 
-// T4 has run out. Raised again each time that it does.
+// The inactivity timer T4 has run out. The event is raised again each time that it does.
 struct CallInactive {
   CallId call;
 };
 
-// T15 has run out (not active), or the first packet after that was sent (active).
+// The conversation timer T15 has run out (`active` is false), or the first packet after that has
+// been sent (`active` is true).
 struct ConversationChanged {
   CallId call;
   bool active = false;
 };
 
-// Raised at most once a second for a subchannel.
+// A subchannel has dropped media that exceeded its bit rate. The event is raised at most once a
+// second for each subchannel.
 struct SubchannelPoliced {
   CallId call;
   Tmgi tmgi;

@@ -55,13 +55,16 @@ class Output {
  public:
   virtual ~Output() = default;
 
-  // Called when a session or bearer is made, so that the next hop is known before the first packet.
+  // Returns the way to an address. It is called when a session or bearer is made, so that the next
+  // hop is known before the first packet.
   virtual Route open_route(const IpAddress& to) = 0;
   virtual void close_route(Route route) = 0;
 
+  // Sends one copy of the payload to each leg.
   virtual void send(const Payload& payload, std::span<const Leg> legs) = 0;
+  // Sends one copy inside MB2-U to each leg.
   virtual void send_tunnelled(const Payload& payload, std::span<const TunnelLeg> legs) = 0;
-  // Sends an RTCP packet whose SSRC is zero, each copy with the SSRC that is parallel to its leg.
+  // Sends an RTCP packet whose SSRC is zero, and writes `ssrcs[i]` into the copy for `legs[i]`.
   virtual void send_stamped(const Payload& payload, std::span<const Leg> legs, const Ssrc* ssrcs);
   // Ends a step: whatever is still batched goes to the device or the kernel.
   virtual void flush() = 0;

@@ -7,14 +7,14 @@
 
 namespace tocsin::engine {
 
-// The same on every stream that can decode the same bytes.
+// Two formats have the same CodecId if they can decode the same bytes.
 enum class CodecId : std::uint32_t {};
 
 class PayloadMap {
  public:
   static constexpr std::size_t kMaxFormats = 12;
 
-  // Formats beyond kMaxFormats are left out.
+  // Adds a format, unless the map already has kMaxFormats.
   void add(std::uint8_t payload_type, CodecId codec) {
     if (formats_.size() < kMaxFormats) formats_.push_back({payload_type, codec});
   }
@@ -26,9 +26,9 @@ class PayloadMap {
     return std::nullopt;
   }
 
-  // The number under which this stream must get a packet that its sender numbered `sent` and
-  // meant as `codec`; nothing if the receiver could only misread it. A number that the sender
-  // never negotiated passes unchanged unless it means something here (RFC 3550 5.1).
+  // Returns the payload type under which this stream must get a packet that its sender numbered
+  // `sent` and meant as `codec`, or nothing if the receiver could only misread it. A number that
+  // the sender never negotiated passes unchanged unless it means something here (RFC 3550 5.1).
   std::optional<std::uint8_t> translate(std::uint8_t sent, std::optional<CodecId> codec) const {
     if (codec_of(sent) == codec) return sent;
     for (const Format& format : formats_) {

@@ -11,10 +11,11 @@ namespace tocsin::engine {
 
 class Recording {
  public:
-  // `epoch` is what the engine's time lacks of the time since 1970.
+  // Adding `epoch` to the engine's time gives the time since 1970.
   Recording(std::size_t capacity, Duration epoch);
 
-  // With headers as a driver would write them. From the first that does not fit, none is taken.
+  // Appends a packet, with the headers that a driver would write. Once a packet does not fit, no
+  // later one is taken.
   void add(Time now, const wire::UdpFlow& flow, std::uint8_t dscp, Bytes payload);
 
   Bytes bytes() const { return {buffer_.get(), size_.load(std::memory_order_acquire)}; }

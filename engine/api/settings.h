@@ -14,10 +14,12 @@ struct LocalAddresses {
   std::uint16_t media_port = 5004;
   std::uint16_t floor_port = 5006;
 
+  // Returns the server's address in the family of `remote`, if it has one.
   const std::optional<IpAddress>& towards(const IpAddress& remote) const {
     return remote.is_v4() ? v4 : v6;
   }
   std::uint16_t number(Port port) const { return port == Port::kMedia ? media_port : floor_port; }
+  // Returns true if the endpoint is one of the server's own two ports.
   bool owns(const Endpoint& endpoint) const {
     return (endpoint.port == media_port || endpoint.port == floor_port) &&
            towards(endpoint.ip) == endpoint.ip;

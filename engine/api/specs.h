@@ -45,15 +45,15 @@ struct StreamSpec {
   PayloadMap payloads;
 };
 
-// The server's ICE username fragment for a stream. It spells out both, because all streams share
-// the server's ports and a check must say which one it is for. An ICE restart must change it
-// (RFC 8445 9), so the next generation spells the same with another number of zeros.
+// Returns the server's ICE username fragment for a stream. It spells out the session and the
+// stream, because all streams share the server's ports and a check must say which one it is for. An
+// ICE restart must change it (RFC 8445 9), so each generation has another number of zeros.
 std::string ice_ufrag(SessionId session, Stream stream, std::uint32_t generation = 0);
 std::optional<std::pair<SessionId, Stream>> parse_ice_ufrag(std::string_view ufrag);
 
 struct SessionSpec {
   SessionId id{};
-  // While this stays the same, addresses that packets proved outlive a new spec.
+  // While this number stays the same, a new spec keeps the addresses that packets have proved.
   std::uint32_t path_epoch = 0;
   ByStream<StreamSpec> streams;
   // The media stream whose port carries floor control, when that has no m-line (RFC 5761).
@@ -63,7 +63,7 @@ struct SessionSpec {
   Ssrc downlink_ssrc{};
   std::shared_ptr<SrtcpContext> key;  // protects control messages, if set
   Duration heard_interval{};          // raise SessionHeard at most this often; zero for never
-  // A peer server. It sends trunk packets, and only from the addresses given here.
+  // True for a peer server, which sends trunk packets, and only from the addresses given here.
   bool is_peer = false;
 };
 
@@ -116,7 +116,8 @@ struct SubchannelSpec {
   std::shared_ptr<SrtcpContext> floor_key;     // the MuSiK
   std::shared_ptr<SrtcpContext> map_key;       // the MSCCK
   std::shared_ptr<SubchannelMeter> meter = std::make_shared<SubchannelMeter>();
-  // Another server sends on it. This one only spares its listeners their unicast copies.
+  // True if another server sends on the subchannel. This one then only spares its listeners their
+  // unicast copies.
   bool remote = false;
 };
 

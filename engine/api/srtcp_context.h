@@ -14,7 +14,7 @@ class SrtcpContext {
  public:
   // KeyRunningLow is raised at each multiple of this index.
   static constexpr std::uint32_t kReportInterval = 1 << 16;
-  // Senders remembered for replay protection. The one not heard for longest gives way.
+  // Replay protection remembers this many senders, and forgets the one not heard for longest.
   static constexpr std::size_t kMaxSenders = 256;
 
   // No index is given out until `allow` is called. Only `home` opens packets under the key.
@@ -24,15 +24,17 @@ class SrtcpContext {
   const wire::SrtcpKey& session_key() const { return session_key_; }
   WorkerIndex home() const { return home_; }
 
-  // The control plane calls this once it has stored that indexes below `limit` may have been used.
+  // Lets indexes below `limit` be used. The control plane calls it once it has stored the limit.
   void allow(std::uint32_t limit) { limit_.store(limit); }
   std::uint32_t next_index() const { return next_.load(); }
+  // Gives out the next index, or nothing if all that are allowed have been used.
   std::optional<std::uint32_t> take_index();
 
-  // Treats all up to `index` as received. For use before any worker has the key.
+  // Treats all of the sender's indexes up to `index` as received. Call it before any worker has the
+  // key.
   void restore_received(Ssrc sender, std::uint32_t index);
-  // Records an authentic packet; false if it was seen before, or is too old to tell (RFC 3711
-  // 3.3.2). For the home worker only.
+  // Records an authentic packet. Returns false if it was seen before, or is too old to tell (RFC
+  // 3711 3.3.2). Only the home worker may call it.
   bool accept(Ssrc sender, std::uint32_t index);
 
  private:

@@ -27,7 +27,7 @@ class WorkerQueues {
 
   WorkerIndex workers() const { return static_cast<WorkerIndex>(stations_.size()); }
 
-  // Set before any thread that could ring them runs.
+  // Set the doorbells before starting any thread that could ring them.
   void set_worker_doorbell(WorkerIndex worker, Doorbell doorbell);
   void set_control_doorbell(Doorbell doorbell) { control_doorbell_ = std::move(doorbell); }
   void ring_worker(WorkerIndex worker) const;
@@ -44,7 +44,7 @@ class WorkerQueues {
   bool push_handover(WorkerIndex from, WorkerIndex to, Bytes head, Bytes body);
   Bytes pop_handover(WorkerIndex from, WorkerIndex at, MutableBytes buffer);
 
-  // Whether a command or hand-over waits for this worker. For its own thread only.
+  // Returns true if a command or a hand-over waits for this worker. Only its own thread may ask.
   bool has_input(WorkerIndex at) const;
 
   Counters& counters(WorkerIndex worker);

@@ -26,6 +26,7 @@ class Deadlines {
 
   Time next() const { return heap_.empty() ? kNever : heap_.front().due; }
 
+  // Removes and returns the earliest entry, if it is due.
   std::optional<Entry> pop_due(Time now) {
     if (next() > now) return std::nullopt;
     std::ranges::pop_heap(heap_, std::greater{}, &Entry::due);

@@ -15,6 +15,7 @@ class Call {
   void set_spec(std::shared_ptr<const CallSpec> spec);
   void put_participant(Session& session, const PutParticipant& command);
   void remove_participant(SessionId session);
+  // Brings a participant's legs into line with its session's new addresses or formats.
   void session_changed(SessionId session);
   void set_listening(SessionId session, SubchannelSet subchannels);
   void revoke(const RevokeFloor& command);
@@ -24,10 +25,12 @@ class Call {
   Delivery& delivery() { return delivery_; }
   CallInspected inspect() const;
 
+  // Forwards a participant's RTP packet, if the participant holds the floor.
   void on_media(const Session& from, SessionId id, Stream stream, Bytes rtp);
-  // Opens one for packets like this, if they are forwarded and need no care.
+  // Opens a cached flow for the talker's packets of this type, if every listener gets them
+  // unchanged and the call has no trunk and no capture.
   void cache_flow(const Session& from, Stream stream, std::uint8_t payload_type);
-  // Catches up with media that took a cached flow.
+  // Brings the timers up to date with media that a cached flow has forwarded.
   void note_media(Time when, std::uint8_t talker_index) {
     floor_.arbiter().note_media(when, talker_index);
     delivery_.note_past_activity(when);
@@ -35,14 +38,16 @@ class Call {
   void on_peer_media(SessionId peer, const wire::TrunkAddress& address, const Media& media);
   void on_peer_message(SessionId peer, const wire::TrunkMessage& head, Bytes floor_message);
   void on_floor_message(SessionId from, Ssrc ssrc, const wire::FloorMessage& message);
+  // Takes a participant's Acknowledge of Connect. A refusal raises ConnectFailed.
   void on_acknowledge(SessionId from, std::uint16_t reason_code);
   bool has(SessionId session) const { return participants_.contains(session); }
 
+  // Runs the call's timers that are due.
   void expire();
   Time next_deadline() const { return std::min(floor_.next_deadline(), delivery_.next_deadline()); }
   CallId id() const { return spec_->id; }
 
-  // The time of the worker's timer entry for this call.
+  // The time for which the worker's timer has an entry for this call.
   Time scheduled = kNever;
   FlowCache::Places flow_cache;
   std::shared_ptr<Recording> recording;

@@ -26,8 +26,8 @@ class CallTable {
     calls_.erase(id);
   }
 
-  // The only way to a call, because whatever is done to one may start a timer. False if this
-  // worker has no such call.
+  // Runs the action on a call, and then reschedules the call, because any action may start a timer.
+  // Returns false if this worker has no such call.
   template <typename Action>
   bool with(CallId id, Action action) {
     return with_unchanged(id, [&](Call& call) {
@@ -36,8 +36,8 @@ class CallTable {
     });
   }
 
-  // For media, which changes no leg and no talker index, and so leaves the call's cached flows
-  // open.
+  // Like `with`, but leaves the call's cached flows open. Use it for media, which changes no leg
+  // and no talker index.
   template <typename Action>
   bool with_unchanged(CallId id, Action action) {
     const auto found = calls_.find(id);

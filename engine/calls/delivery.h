@@ -17,32 +17,37 @@ struct Media {
 
 class Delivery {
  public:
-  // `call` is the owner's current spec.
+  // `call` refers to the owner's pointer to its current spec.
   Delivery(Context& context, const std::shared_ptr<const CallSpec>& call,
            Participants& participants);
 
+  // Sends a talker's packet on each subchannel, and to each unicast listener.
   void forward(std::uint8_t talker_index, const Media& media);
   std::uint8_t dscp(Stream stream) const { return dscp_[stream]; }
-  // Fills in where its packets go. False if listeners differ in what they must get.
+  // Fills in where a cached flow's packets go. Returns false if the listeners do not all get the
+  // same bytes.
   bool complete(CachedFlow& cached_flow, const PayloadMap& sender);
   void note_past_activity(Time when) { subchannels_.note_past_activity(when); }
   // Sends a message to everyone but `except`, once on each subchannel and by unicast to the rest.
   void announce(const wire::AppMessage& message, SessionId except);
 
-  // A talker, who may be another server's, gets none of its own media.
+  // Gives a talker index to a talker, who may be another server's. A talker gets none of its own
+  // media.
   void add_talker(std::uint8_t talker_index, SessionId talker);
   void remove_talker(SessionId talker);
-  // From now on its session's RTP is for this call.
+  // Makes this call the one that the talker's RTP belongs to from now on.
   void take_media_from(Participant& talker);
+  // Starts or stops sending one talker's media to the participant.
   void set_receiving(Participant& participant, std::uint8_t talker_index, bool receives);
 
   // Brings a participant's legs into line with its session and its `receiving`.
   void refresh(Participant& participant);
   void remove(Participant& participant);
+  // Sets the subchannels that the participant hears, which starts an overlap or resumes unicast.
   void set_listening(Participant& participant, SubchannelSet subchannels);
   Path path_of(const Participant& participant) const;
 
-  // Takes in a change of the call's spec.
+  // Applies a change of the call's spec.
   void configure();
   void add_subchannel(std::uint8_t place, std::shared_ptr<const SubchannelSpec> spec);
   void remove_subchannel(std::uint8_t place, bool unmap);

@@ -32,7 +32,7 @@ class Fanout {
     std::vector<TalkerSet> talkers;  // these two run parallel to the legs
     std::vector<Place*> places;
 
-    // Sends to those who receive that talker, and returns their number.
+    // Sends to the listeners who receive that talker, and returns their number.
     std::size_t send(Output& output, const Payload& payload, std::uint8_t talker_index) const;
   };
 

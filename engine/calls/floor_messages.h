@@ -6,7 +6,7 @@
 
 namespace tocsin::engine {
 
-// Adds what every message of this call carries.
+// Returns the message with the fields that every message of this call carries.
 wire::FloorMessage completed(const CallSpec& call, wire::FloorMessage message);
 
 struct Transmission {

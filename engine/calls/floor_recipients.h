@@ -11,7 +11,8 @@ namespace tocsin::engine {
 
 class FloorRecipients {
  public:
-  // Adds the participant, or takes in a change of its session. Both take constant time.
+  // Adds the participant, or applies a change of its session. Both this and `remove` take constant
+  // time.
   void put(Participant& participant);
   void remove(Participant& participant);
 

@@ -10,21 +10,24 @@ namespace tocsin::engine {
 
 class FloorServer final : private floor::Announcer {
  public:
-  // Who had the floor is not stored. For this long after a restart, nobody is told that the floor
-  // is idle, and one who goes on talking has it back.
+  // The floor's holder is not stored. For this long after a restart, nobody is told that the floor
+  // is idle, and a talker who is still sending gets the floor back.
   static constexpr Duration kRecoveryTime = std::chrono::seconds(1);
-  // For the first part of it, requests wait, so that none gets in before the talker's next packet.
+  // At the start of that time, Floor Requests are held for this long, so that none is granted
+  // before the talker's next packet.
   static constexpr Duration kRequestDelay = std::chrono::milliseconds(200);
   static constexpr std::size_t kMaxDelayed = 256;
   // How often peer servers are told the floor's state again.
   static constexpr Duration kStateInterval = std::chrono::seconds(1);
 
-  // `call` is the owner's current spec.
+  // `call` refers to the owner's pointer to its current spec.
   FloorServer(Context& context, const std::shared_ptr<const CallSpec>& call,
               Participants& participants, Delivery& delivery);
 
   void receive(Participant& from, Ssrc ssrc, const wire::FloorMessage& message);
+  // Asks for the floor for a participant whose call set-up had an implicit request.
   void request_implicitly(const Participant& participant);
+  // Sends the participant Floor Idle or Floor Taken, whichever holds.
   void tell_state(SessionId to) override;
 
   void begin_recovery() {
@@ -32,7 +35,7 @@ class FloorServer final : private floor::Announcer {
     delay_ends_ = context_.now + kRequestDelay;
   }
   bool recovering() const { return recovery_ends_ != kNever; }
-  // For RTP during recovery. Returns whether its sender has the floor.
+  // Gives the floor back to a sender of RTP during recovery. Returns true if it now has the floor.
   bool reclaim(SessionId talker);
 
   // peers/remote_participants.cc
@@ -51,6 +54,7 @@ class FloorServer final : private floor::Announcer {
   floor::Arbiter& arbiter() { return arbiter_; }
   const floor::Arbiter& arbiter() const { return arbiter_; }
   Trunks& trunks() { return trunks_; }
+  // Returns who holds the floor, as the event that reports it.
   FloorChanged talkers() const;
 
  private:

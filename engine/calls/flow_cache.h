@@ -16,7 +16,7 @@ namespace tocsin::engine {
 class Call;
 class Subchannels;
 
-// For RTP that every listener gets as it came.
+// The way of a talker's RTP packets that every listener gets unchanged.
 struct alignas(kCacheLineSize) CachedFlow {
   Endpoint source;  // a port of zero marks a free place
   std::uint8_t payload_type = 0;
@@ -35,8 +35,8 @@ static_assert(sizeof(CachedFlow) == kCacheLineSize);
 
 class FlowCache {
  public:
-  // A source has so many places to choose from. With all of them taken it goes without, so no
-  // choice of addresses can make a look-up long.
+  // A source can be in this many places. If all are taken it is not cached, so no choice of
+  // addresses can make a look-up long.
   static constexpr std::size_t kWays = 4;
   static constexpr std::size_t kPlacesPerCall = 3;
   static constexpr std::size_t kMinPlaces = 64;
@@ -46,8 +46,10 @@ class FlowCache {
   // Where a call's cached flows were put. Some may have closed since.
   using Places = absl::InlinedVector<std::uint32_t, 2>;
 
+  // Grows the cache to suit this number of calls.
   void make_room_for(std::size_t calls);
 
+  // Returns where a look-up of the source begins, so that the caller can prefetch it.
   const CachedFlow* first_place_of(const Endpoint& source) const {
     return &places_[bucket_of(source)];
   }
@@ -59,7 +61,7 @@ class FlowCache {
     return nullptr;
   }
 
-  // In place of any for the same source and payload type.
+  // Adds a cached flow, in place of any for the same source and payload type.
   void open(Call& call, const CachedFlow& cached_flow);
   void close(Call& call);
   void close(const Session& session);

@@ -16,7 +16,7 @@ struct Participant {
   bool leaving = false;
   bool asked_for_floor = false;  // of another server, which must then be told when it leaves
 
-  // Delivery's.
+  // Delivery keeps the members from here on.
   TalkerSet receiving = kAllTalkers;  // whose media it is to get
   SubchannelSet listening = 0;
   SubchannelSet settled = 0;  // those that have carried the call to it for a whole overlap

@@ -38,13 +38,14 @@ class Announcer {
   virtual ~Announcer() = default;
 
   virtual void tell(SessionId to, wire::FloorMessage message) = 0;
-  // Floor Idle or Floor Taken, whichever holds.
+  // Sends Floor Idle or Floor Taken, whichever holds.
   virtual void tell_state(SessionId to) = 0;
-  // Before the holder is told, so that its media finds the way open.
+  // It is called before the holder is told, so that the way is open for its first packet.
   virtual void talker_added(const Holder& holder) = 0;
   virtual void announce_taken(const Holder& holder) = 0;
   virtual void talker_removed(const Holder& holder) = 0;
   virtual void announce_idle() = 0;
+  // It is called when the inactivity timer T4 has run out.
   virtual void inactive() = 0;
 };
 
@@ -58,11 +59,13 @@ class Arbiter {
   Arbiter(Time now, const Policy& policy, const engine::Timers& timers, Announcer& announcer);
 
   void set_policy(Time now, const Policy& policy);
+  // Counts one more participant.
   void join() { ++participants_; }
+  // Dismisses a participant and counts one fewer. The floor is revoked if nobody is left to hear.
   void leave(Time now, SessionId who);
-  // Ends its turn or its wait, whether or not it has joined.
+  // Ends the turn of `who`, or its wait in the queue, whether or not it has joined.
   void dismiss(Time now, SessionId who);
-  // Whether other servers have participants, who do not join one by one.
+  // Says whether other servers have participants. Those do not join one by one.
   void set_linked(Time now, bool linked);
   void set_rights(Time now, SessionId who, const Rights& rights);
 
@@ -70,7 +73,7 @@ class Arbiter {
   void release(Time now, SessionId who);
   void acknowledge_grant(SessionId who);
   void tell_queue_position(SessionId who);
-  // Every holder, when none is named.
+  // Revokes the floor from one holder, or from every holder if none is named.
   void revoke(Time now, std::optional<SessionId> who, wire::RevokeCause cause);
 
   // Notes an RTP packet, and returns its sender's talker index if the packet is to be forwarded.
@@ -88,8 +91,7 @@ class Arbiter {
     return holder->talker_index;
   }
 
-  // Restarts T1 for a packet that the holder with this index sent earlier, without being asked
-  // about.
+  // Restarts T1 for a packet that the holder with this index sent earlier through a cached flow.
   void note_media(Time when, std::uint8_t talker_index) {
     for (Holder& holder : holders_) {
       if (holder.talker_index != talker_index) continue;
@@ -98,12 +100,12 @@ class Arbiter {
   }
 
   void expire(Time now);
-  // No timer runs out before this, though none may run out then either.
+  // Returns a time before which no timer runs out. It may be earlier than the first that does.
   Time next_deadline() const { return deadline_; }
 
   std::span<const Holder> holders() const { return holders_; }
   std::span<const Request> queue() const { return queue_; }
-  // Whether it holds the floor or waits for it.
+  // Returns true if `who` holds the floor or waits for it.
   bool involves(SessionId who) const;
 
  private:

@@ -14,6 +14,7 @@ class Ingress {
       : self_(self), context_(context), directory_(directory), calls_(calls) {}
 
   void receive(std::span<const Packet> packets);
+  // Takes a packet, or news of a session, that another worker has handed over.
   void take_over(const Handover& handover, Bytes packet);
   void put_trunk(const PutTrunk& command);
   void remove_trunk(const RemoveTrunk& command);

@@ -19,19 +19,20 @@ class Outbox {
   Outbox(WorkerIndex self, WorkerQueues& queues)
       : self_(self), queues_(queues), held_news_(queues.workers()) {}
 
-  // For events that the control plane acts on.
+  // Queues an event that the control plane must act on.
   void raise(Event event);
-  // For events that only inform, or that come again.
+  // Queues an event that only informs, or that will come again. It is shed under congestion.
   void report(Event event);
   bool congested() const { return events_.size() >= kCongestedEvents; }
 
-  // A full queue drops the packet.
+  // Passes a packet to another worker, or drops it if that worker's queue is full.
   void hand_over(WorkerIndex to, const Handover& head, Bytes packet);
-  // Tells every other worker.
+  // Passes news to every other worker.
   void broadcast(const Handover& news);
 
-  // Ends a step. Events go only now, after the packets that they speak of.
+  // Ends a step. Events leave only now, after the packets that they are about.
   void publish();
+  // Returns true while an event or news waits for room in a queue.
   bool holds_back() const { return !events_.empty() || held_news_count_ != 0; }
 
  private:

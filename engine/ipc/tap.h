@@ -11,6 +11,7 @@ class Tap final : public Output {
  public:
   Tap(Output& output, const LocalAddresses& local) : output_(output), local_(local) {}
 
+  // Copies the packets that pass until `end` into the recording, unless that is null.
   void begin(Recording* recording, Time now) {
     recording_ = recording;
     now_ = now;

@@ -17,8 +17,8 @@ class Connector {
   void connect(Time now, const Session& session, Slot slot, std::shared_ptr<const CallSpec> call);
   void disconnect(Time now, const Session& session, const RemoveParticipant& command);
 
-  // Stops the slot's repetition. Returns how many times its Connect was sent: zero if it was not
-  // waiting for the answer to one.
+  // Stops repeating the slot's message. Returns how many times its Connect was sent, which is zero
+  // if no Connect was waiting for an answer.
   std::uint8_t settle(SessionId session, Slot slot);
 
   void expire(Time now);

@@ -22,12 +22,15 @@ class ControlSender {
   ControlSender(const Settings& settings, Tap& output, Outbox& outbox, Counters& counters)
       : settings_(settings), output_(output), outbox_(outbox), counters_(counters) {}
 
-  // Puts in the SSRC of the session's slot. Does nothing if the session has no control stream.
+  // Sends a message with the SSRC of the session's slot. It does nothing if the session has no
+  // control stream.
   void to_session(const Session& session, Slot slot, Bytes message);
-  // For sessions without a key. The SSRCs are parallel to the legs.
+  // Sends a message to sessions that have no key, with `ssrcs[i]` in the copy for `legs[i]`.
   void to_each(std::span<const Leg> legs, const Ssrc* ssrcs, Port port, Bytes message);
+  // Sends a message on a bearer, under the key if there is one.
   void on_bearer(const BearerLeg& bearer, const std::shared_ptr<SrtcpContext>& key, Bytes message);
 
+  // Opens the route of a path, and returns the leg to send on.
   BearerLeg prepare(const MulticastPath& path);
 
  private:

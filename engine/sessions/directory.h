@@ -23,8 +23,10 @@ class Directory {
   void put(const std::shared_ptr<const SessionSpec>& spec);
   void remove(SessionId id);
 
-  // False if the proof is out of date, or the address is another session's for good.
+  // Moves a stream to the address that a packet has proved. Returns false if the proof is out of
+  // date, or if the address belongs to a session that could not prove another.
   bool prove(const PathProved& proof);
+  // Remembers the SSRC by which a session is recognized at a new address.
   void learn(const SsrcLearned& news);
 
   Session* find(SessionId id) const;
@@ -35,7 +37,7 @@ class Directory {
   [[gnu::always_inline]] void prefetch(const Endpoint& remote) const {
     by_remote_.prefetch(remote);
   }
-  // The session that an SRTCP packet claims to be from, by its SSRC or its MKI.
+  // Returns the session that an SRTCP packet claims to be from, by its SSRC or its MKI.
   Session* claimed_by(Bytes srtcp) const;
 
  private:

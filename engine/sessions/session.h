@@ -30,7 +30,7 @@ struct Session {
   bool reaches(Stream stream) const { return legs[stream].to.port != 0; }
   bool is_at(Stream stream, const Endpoint& remote) const { return legs[stream].to == remote; }
 
-  // Returns whether the call is new to the session.
+  // Records that the session is in a call. Returns true if it was not in that call before.
   bool enter(const PutParticipant& command) {
     const auto known = std::ranges::find(calls, command.slot, &Membership::slot);
     const bool is_new = known == calls.end() || known->left || known->call != command.call;
@@ -44,6 +44,7 @@ struct Session {
     return is_new;
   }
 
+  // Marks the session as having left the call. Returns null if it was not in it.
   const Membership* leave(CallId call) {
     for (Membership& membership : calls) {
       if (membership.call != call || membership.left) continue;
@@ -60,7 +61,7 @@ struct Session {
     return nullptr;
   }
 
-  // The call in this slot if it still runs, or else the one that was joined first.
+  // Returns the call in this slot if it still runs, or else the running call that was joined first.
   const Membership* running_call(Slot preferred) const {
     const Membership* found = nullptr;
     for (const Membership& membership : calls) {
@@ -71,7 +72,7 @@ struct Session {
     return found;
   }
 
-  // The slot that a control message's SSRC names, if it is one of this session's.
+  // Returns the slot that a control message's SSRC names, if the SSRC is one of this session's.
   std::optional<Slot> slot_named_by(Ssrc ssrc) const {
     const std::uint32_t slot = raw(ssrc) - raw(spec->uplink_ssrc);
     if (slot >= kMaxCallsPerSession) return std::nullopt;

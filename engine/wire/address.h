@@ -16,7 +16,7 @@ class IpAddress {
  public:
   IpAddress() = default;
 
-  // From 4 or 16 octets in network order.
+  // Makes an address from 4 or 16 octets in network order.
   static IpAddress from_octets(Bytes octets) {
     IpAddress address;
     if (octets.size() == 4) {
@@ -33,12 +33,12 @@ class IpAddress {
   bool is_multicast() const { return is_v4() ? octets_[12] >> 4 == 0xe : octets_[0] == 0xff; }
   bool is_unspecified() const;
   bool is_loopback() const;
-  // Whether one host can have this address: not unspecified, multicast or limited broadcast.
+  // Returns true unless the address is unspecified, multicast or the limited broadcast address.
   bool is_unicast() const;
 
-  // The 4 or 16 octets that go on the wire.
+  // Returns the 4 or 16 octets that go on the wire.
   Bytes octets() const { return Bytes(octets_).subspan(is_v4() ? 12 : 0); }
-  // All sixteen, for code that has already branched on the family.
+  // Returns all sixteen octets, for code that has already branched on the family.
   const std::array<std::uint8_t, 16>& mapped() const { return octets_; }
   std::string to_string() const;
 
@@ -64,7 +64,7 @@ struct Endpoint {
   IpAddress ip;
   std::uint16_t port = 0;
 
-  // "192.0.2.1:5004" or "[2001:db8::1]:5004". Port 0 is refused.
+  // Parses text such as "192.0.2.1:5004" or "[2001:db8::1]:5004". Port 0 is refused.
   static std::optional<Endpoint> parse(std::string_view text);
   std::string to_string() const;
 

@@ -29,7 +29,7 @@ struct CallControlMessage {
 };
 
 AppMessage encode(const CallControlMessage& message);
-// Nothing for another protocol, an unknown subtype, or a missing mandatory field.
+// Returns nothing for another protocol, an unknown subtype, or a missing mandatory field.
 std::optional<CallControlMessage> decode_call_control(const AppPacket& packet);
 
 }  // namespace tocsin::wire

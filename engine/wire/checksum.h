@@ -9,6 +9,7 @@
 
 namespace tocsin::wire {
 
+// Adds the carries of a wide sum back in, down to 16 bits.
 inline std::uint16_t fold(std::uint64_t sum) {
   const auto low = static_cast<std::uint32_t>(sum);
   std::uint32_t half = low + static_cast<std::uint32_t>(sum >> 32);
@@ -16,7 +17,7 @@ inline std::uint16_t fold(std::uint64_t sum) {
   return static_cast<std::uint16_t>((half + std::rotl(half, 16)) >> 16);
 }
 
-// The ones' complement sum of bytes that start at an even offset of their packet.
+// Returns the ones' complement sum of bytes that start at an even offset of their packet.
 inline std::uint16_t sum(Bytes bytes) {
   std::uint64_t total = 0;
   std::size_t at = 0;
@@ -35,7 +36,7 @@ inline std::uint16_t sum(Bytes bytes) {
   return fold(total);
 }
 
-// A 16-bit number as it lies in a packet, ready to be stored or added to a sum.
+// Returns a 16-bit number as it lies in a packet, ready to be stored or added to a sum.
 constexpr std::uint16_t big_endian(std::size_t value) {
   static_assert(std::endian::native == std::endian::little);
   return __builtin_bswap16(static_cast<std::uint16_t>(value));

@@ -95,12 +95,12 @@ struct FloorMessage {
   bool operator==(const FloorMessage&) const = default;
 };
 
-// Whether a client, rather than a server, sends this message.
+// Returns true if a client, and not a server, sends this message.
 bool is_from_client(const FloorMessage& message);
 
-// The type must exist in the message's service.
+// Encodes a message, whose type must exist in its service.
 AppMessage encode(const FloorMessage& message);
-// Nothing for another protocol or an unknown subtype.
+// Returns nothing for another protocol or an unknown subtype.
 std::optional<FloorMessage> decode_floor_message(const AppPacket& packet);
 
 }  // namespace tocsin::wire

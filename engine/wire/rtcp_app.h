@@ -23,16 +23,17 @@ struct AppPacket {
   Ssrc ssrc{};
   Bytes fields;
 
-  // The first field with this id. One that is cut short ends the search (8.1.4).
+  // Returns the first field with this ID. A field that is cut short ends the search (8.1.4).
   std::optional<Bytes> field(std::uint8_t id) const;
-  // These take the start of a field, and treat one that is too short as absent.
+  // These three read the start of a field, and treat a field that is too short as absent.
   std::optional<std::uint8_t> octet(std::uint8_t id) const;
   std::optional<std::uint16_t> number(std::uint8_t id) const;
   std::optional<Ssrc> ssrc_field(std::uint8_t id) const;
   std::string_view text(std::uint8_t id) const { return as_text(field(id).value_or(Bytes{})); }
 };
 
-// Takes the first RTCP packet of any type off a datagram; nothing if its header or length is wrong.
+// Takes the first RTCP packet of any type off a datagram. Returns nothing if its header or its
+// length is wrong.
 std::optional<Bytes> take_rtcp_packet(Bytes& datagram);
 // Reads one whole RTCP packet, if it is APP.
 std::optional<AppPacket> parse_app_packet(Bytes packet);
@@ -44,7 +45,8 @@ class AppMessage {
 
   AppMessage(std::string_view name, std::uint8_t subtype, bool ack_requested = false);
 
-  // A value longer than 255 octets, or one that would overflow the message, is left out.
+  // Appends a field. A value longer than 255 octets, or one that would overflow the message, is
+  // left out.
   AppMessage& add(std::uint8_t id, Bytes value);
   AppMessage& add_text(std::uint8_t id, std::string_view text) { return add(id, as_bytes(text)); }
   AppMessage& add_number(std::uint8_t id, std::uint16_t number);

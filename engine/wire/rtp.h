@@ -37,7 +37,7 @@ inline std::uint8_t payload_type(Bytes rtp) { return rtp[1] & 0x7f; }
 inline std::uint16_t sequence_number(Bytes rtp) { return load16(&rtp[2]); }
 inline std::uint32_t timestamp(Bytes rtp) { return load32(&rtp[4]); }
 inline Ssrc rtp_ssrc(Bytes rtp) { return Ssrc{load32(&rtp[8])}; }
-// The sender's SSRC, which SRTCP leaves in the clear.
+// Returns the sender's SSRC, which SRTCP leaves in the clear.
 inline Ssrc rtcp_ssrc(Bytes rtcp) { return Ssrc{load32(&rtcp[4])}; }
 
 inline void set_payload_type(MutableBytes rtp, std::uint8_t type) {

@@ -18,7 +18,7 @@ struct SrtcpKey {
   std::optional<std::uint32_t> mki;
 };
 
-// The session key and salt for a master key and salt (RFC 3711 4.3.2, RFC 7714 11).
+// Derives the session key and salt from a master key and salt (RFC 3711 4.3.2, RFC 7714 11).
 SrtcpKey derive_srtcp_session_key(const SrtcpKey& master);
 
 inline constexpr std::uint32_t kSrtcpIndexLimit = 1U << 31;
@@ -34,9 +34,11 @@ class SrtcpCipher {
 
   SrtcpCipher();
 
-  // `out` has room for the packet and kMaxSrtcpOverhead, and the packet is at least 8 octets.
+  // Encrypts a packet of at least 8 octets into `out`, which must have room for it and for
+  // kMaxSrtcpOverhead.
   Bytes protect(const SrtcpKey& session_key, std::uint32_t index, Bytes rtcp, MutableBytes out);
-  // `out` has room for the packet. Nothing if the packet is not authentic.
+  // Decrypts a packet into `out`, which must have room for it. Returns nothing if the packet is not
+  // authentic.
   std::optional<Opened> unprotect(const SrtcpKey& session_key, Bytes srtcp, MutableBytes out);
 
  private:

@@ -22,7 +22,7 @@ struct StunMessage {
   bool is_authentic(std::string_view password) const;
 };
 
-// Nothing if the framing or the fingerprint is wrong.
+// Returns nothing if the framing or the fingerprint is wrong.
 std::optional<StunMessage> parse_stun(Bytes packet);
 
 // A Binding success response that tells the client the address that its check came from.

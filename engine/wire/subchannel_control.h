@@ -36,9 +36,9 @@ struct SubchannelMessage {
   bool operator==(const SubchannelMessage&) const = default;
 };
 
-// Alternative TMGIs belong to a Bearer Announcement.
+// Encodes a message. Only a Bearer Announcement carries the alternative TMGIs.
 AppMessage encode(const SubchannelMessage& message, std::span<const Tmgi> alternatives = {});
-// Nothing for another protocol, an unknown subtype, or a missing mandatory field.
+// Returns nothing for another protocol, an unknown subtype, or a missing mandatory field.
 std::optional<SubchannelMessage> decode_subchannel_message(const AppPacket& packet);
 
 }  // namespace tocsin::wire

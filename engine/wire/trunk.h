@@ -24,7 +24,7 @@ struct TrunkMedia {
 };
 
 void encode(const TrunkMedia& header, MutableBytes out);
-// Nothing unless a whole RTP packet follows the header.
+// Returns nothing unless a whole RTP packet follows the header.
 std::optional<TrunkMedia> decode_trunk_media(Bytes datagram);
 
 // An RTCP APP packet. All kinds but the last are followed by a floor message.
@@ -53,8 +53,8 @@ struct TrunkMessage {
 AppMessage encode(const TrunkMessage& message);
 std::optional<TrunkMessage> decode_trunk_message(const AppPacket& packet);
 
-// A peer's word for who talks goes on to the API and the log, so it must have only a URI's
-// characters.
+// Returns true if the text has only a URI's characters. The identity that a peer gives for a talker
+// must, because it goes on to the API and the log.
 bool is_printable(std::string_view identity);
 
 }  // namespace tocsin::wire

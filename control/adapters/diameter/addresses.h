@@ -14,7 +14,7 @@ struct SocketAddress {
 };
 SocketAddress socket_address(const Endpoint& endpoint);
 
-// Our address on the route to a neighbour, or a loopback address while there is no route.
+// Returns our address on the route to a neighbour, or a loopback address while there is no route.
 IpAddress source_address_towards(const Endpoint& neighbour);
 
 // Finds out whether the TCP endpoint can be listened on, and fills in a free port for 0.

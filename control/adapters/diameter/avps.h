@@ -40,12 +40,13 @@ class Reader {
 
   std::optional<std::uint32_t> number(Avp code) const;
   std::vector<std::uint32_t> numbers(Avp code) const;
-  // Empty if it is absent.
+  // Returns the AVP's text, which is empty if the AVP is absent.
   std::string text(Avp code) const;
   std::optional<Reader> group(Avp code) const;
   std::vector<Reader> groups(Avp code) const;
 
-  // `decode` takes the octets, and returns nothing if they are malformed.
+  // Decodes every AVP with this code. `decode` takes the octets, and returns nothing if they are
+  // malformed.
   template <typename Value>
   std::vector<Value> all(Avp code, std::optional<Value> (*decode)(Bytes)) const {
     std::vector<Value> decoded;
@@ -66,12 +67,14 @@ class Reader {
     return std::move(decoded.front());
   }
 
+  // Returns the value, or records a fault if it is absent.
   template <typename Value>
   Value required(Avp code, std::optional<Value> value) const {
     if (!value) reject(code, "is missing", absl::StatusCode::kNotFound);
     return value.value_or(Value{});
   }
 
+  // Records a fault in the AVP, unless the message already has one.
   void reject(Avp code, std::string_view why,
               absl::StatusCode kind = absl::StatusCode::kInvalidArgument) const;
 
@@ -82,10 +85,10 @@ class Reader {
   absl::Status* fault_;
 };
 
-// The direct members that have this code.
+// Returns the direct members that have this code.
 std::vector<avp*> members(msg_or_avp* parent, Avp code);
 
-// The text of a top-level AVP, such as a host name. Empty if it is absent.
+// Returns the text of a top-level AVP, such as a host name. It is empty if the AVP is absent.
 std::string text_of(msg* message, Avp code);
 
 msg_hdr& header_of(msg* message);

@@ -14,7 +14,7 @@ namespace tocsin::control::mb2c {
 absl::StatusOr<std::optional<Endpoint>> start_core(const NodeOptions& options,
                                                    const std::function<void()>& prepare);
 
-// Whether messages can be sent to the neighbour now.
+// Returns true if messages can be sent to the neighbour now.
 bool is_open(const std::string& neighbour);
 
 // Takes leave of the neighbours and joins every thread, if the core is running.

@@ -70,7 +70,7 @@ constexpr std::uint32_t vendor_of(Avp avp) {
   return avp >= Avp::kMaxRequestedBandwidthDl ? k3gppVendorId : 0;
 }
 
-// Adds them to freeDiameter's dictionary, and the application to its capabilities.
+// Adds the commands and AVPs to freeDiameter's dictionary, and the application to its capabilities.
 void define_mb2c();
 
 dict_object* application_model();

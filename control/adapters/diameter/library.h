@@ -20,7 +20,8 @@ class NoCancellation {
   int before_ = 0;
 };
 
-// For calls that fail only when memory runs out or our own arguments are wrong.
+// Aborts on an error. Use it for calls that fail only if memory runs out or our own arguments are
+// wrong.
 inline void must(int error) {
   if (error == 0) return;
   fprintf(stderr, "freeDiameter failed where it cannot: %s\n", strerror(error));

@@ -35,7 +35,7 @@ struct NodeOptions {
 };
 
 absl::Status check_identity(std::string_view field, const std::string& identity);
-// Looks at the names only, not the files.
+// Checks the names of the files, without opening them.
 absl::Status check_credentials(const Credentials& credentials);
 
 }  // namespace tocsin::control::mb2c

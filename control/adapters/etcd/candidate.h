@@ -21,14 +21,15 @@ class Candidate {
   // These are called on the candidate's thread.
   struct Callbacks {
     std::function<void(std::shared_ptr<Tenancy>)> elected;
-    // Each time that etcd has confirmed that this process is the active node, with when it was
-    // asked.
+    // It is called each time that etcd confirms that this process is the active node, with the time
+    // at which etcd was asked.
     std::function<void(Time)> confirmed;
-    // ABORTED if it is deposed, and INVALID_ARGUMENT if this process can never be that server.
+    // It is given ABORTED if this process is deposed, and INVALID_ARGUMENT if it can never be that
+    // server.
     std::function<void(const absl::Status&)> ended;
   };
 
-  // `self` lacks its number and its lease.
+  // The candidate fills in the number and the lease of `self`.
   Candidate(Client& client, const Registry& registry, Follower& shared, stored::Server self,
             std::chrono::seconds lease_time, Callbacks callbacks);
   // Gives the server up at once, so that a standby need not wait for the lease to run out.

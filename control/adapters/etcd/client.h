@@ -38,20 +38,23 @@ class Client {
 
   explicit Client(ClientOptions options) : options_(std::move(options)) { connect(); }
 
-  // For the next connection. One that works stays, as do the endpoints.
+  // Uses these certificates for the next connection. A working connection and the endpoints stay as
+  // they are.
   void replace_certificates(const ClientOptions& news);
 
-  // After an error, the transaction may have taken effect, or may yet.
+  // Runs a transaction. After an error, it may have taken effect, or may still do so.
   absl::StatusOr<TxnResponse> run(const TxnRequest& request, Duration timeout = kTimeout);
   absl::StatusOr<Listing> list(const std::string& prefix, const std::stop_token& stop = {});
 
+  // Makes a lease, and returns its ID.
   absl::StatusOr<std::int64_t> grant(std::chrono::seconds lifetime, Duration timeout);
-  // NOT_FOUND if it has run out.
+  // Renews a lease. Fails with NOT_FOUND if it has run out.
   absl::Status keep_alive(std::int64_t lease, Duration timeout);
   absl::Status revoke(std::int64_t lease);
 
-  // Passes on the changes from a revision on. A member that hangs says nothing, so it also ends
-  // when any other call to its member fails. OUT_OF_RANGE if the revision has been compacted.
+  // Passes on the changes from a revision on. A member that hangs says nothing, so the watch also
+  // ends when any other call to its member fails. Fails with OUT_OF_RANGE if the revision has been
+  // compacted.
   absl::Status watch(const std::string& prefix, std::int64_t revision, const std::stop_token& stop,
                      const std::function<void(const WatchResponse&)>& changed);
 
@@ -73,7 +76,7 @@ void add_put(Operations& operations, std::string key, std::string value, std::in
 void add_get(Operations& operations, std::string key);
 void add_delete(Operations& operations, std::string key);
 void add_delete_under(Operations& operations, const std::string& prefix);
-// Zero asks that there is no such key.
+// Makes the transaction depend on the key's last revision. Zero requires that there is no such key.
 void require_revision(TxnRequest& request, std::string key, std::int64_t mod_revision);
 
 // etcd allows 128 operations in a transaction, but counts only the widest at each depth. This many

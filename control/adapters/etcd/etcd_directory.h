@@ -15,7 +15,8 @@ class EtcdDirectory final : public control::Directory {
  public:
   static constexpr std::size_t kMaxWaiting = 4096;
 
-  // Both are called on the control plane's thread, and at once for all that there is.
+  // Both functions are called on the control plane's thread: at once for all that exists, and then
+  // for each change.
   struct Listener {
     std::function<void(const stored::Server&, std::int64_t epoch)> server;
     std::function<void(const std::string& uri, const std::string* server)> home;

@@ -20,10 +20,11 @@ class StateWriter {
   // Failures that another member or a new leader may cure are tried again for this long.
   static constexpr Duration kPatience = std::chrono::seconds(2);
 
-  // `listing` is of the layout's prefix, and no older than the epoch.
+  // `listing` must hold the keys under the layout's prefix, and be no older than the epoch.
   StateWriter(Client& client, StateLayout layout, Epoch epoch, const Listing& listing);
 
-  // All or nothing. ABORTED once another process holds the server.
+  // Writes all of the transaction or nothing. Fails with ABORTED once another process is the active
+  // node.
   absl::Status write(const control::Transaction& transaction);
 
  private:

@@ -13,19 +13,20 @@ class Follower {
  public:
   static constexpr Duration kRetryPause = std::chrono::milliseconds(50);
 
-  // Is given each key that changes, with its value or without one. It may not call the follower.
+  // It is given each key that changes, with null for a deleted one. It must not call the follower.
   using Listener = std::function<void(const std::string& key, const KeyValue* value)>;
 
   Follower(Client& client, std::string prefix);
 
-  // At once for all that there is, and then on the follower's thread.
+  // Calls the listener at once for every key, and then on the follower's thread for each change.
   void listen(Listener listener);
-  // Whether the copy has reached a revision at which one of its keys changed, within the time.
+  // Waits until the copy has reached a revision, which must be one at which one of its keys
+  // changed. Returns false if the time runs out first.
   bool await(std::int64_t revision, Duration timeout);
   bool loaded() { return await(1, {}); }
   std::optional<KeyValue> find(const std::string& key) const;
   std::vector<KeyValue> under(const std::string& prefix) const;
-  // Ends the following.
+  // Stops following, and returns the copy.
   Listing take();
 
  private:

@@ -10,17 +10,18 @@ class Registry {
   explicit Registry(const std::string& prefix)
       : prefix_(prefix.ends_with('/') ? prefix : prefix + '/') {}
 
-  // What every process follows: all of those below but the last.
+  // Every process follows the keys under this prefix, which holds all of the next five.
   std::string shared() const { return prefix_ + "cluster/"; }
-  // Under a process's lease, while it is ready to serve.
+  // Each process has a key here, under its lease, while it is ready to serve.
   std::string nodes() const { return shared() + "nodes/"; }
-  // Under the lease of the process that holds the server.
+  // Each server has a key here, under the lease of its active node.
   std::string active_nodes() const { return shared() + "holders/"; }
   std::string numbers() const { return shared() + "numbers/"; }
   std::string servers() const { return shared() + "servers/"; }
-  // The server of each user, group and alias.
+  // Each user, group and alias has a key here that names its server.
   std::string homes() const { return shared() + "homes/"; }
-  // No server's ID has a space.
+  // A server's records lie under this prefix. No server's ID has a space, so none is a prefix of
+  // another.
   std::string state_of(const std::string& server) const {
     return prefix_ + "state/" + server + " /";
   }

@@ -15,7 +15,7 @@ using Records = std::map<std::string, std::string>;
 
 class StateLayout {
  public:
-  // Both well below etcd's 1.5 MiB.
+  // Both limits are well below etcd's limit of 1.5 MiB for a request.
   static constexpr std::size_t kMaxValueBytes = 400 << 10;
   static constexpr std::size_t kMaxPieceBytes = 1 << 20;
 
@@ -26,9 +26,9 @@ class StateLayout {
   std::string committed() const { return prefix_ + "committed"; }
   std::string staged() const { return prefix_ + "staged/"; }
 
-  // As they will be when a committed transaction has been applied whole.
+  // Returns the records as they will be when a committed transaction has been applied whole.
   Records read(Listing listing);
-  // Each piece has its operations as `success`, and fits one request.
+  // Cuts a transaction into pieces that each fit one request, with their operations in `success`.
   std::vector<TxnRequest> pieces_of(const control::Transaction& transaction);
 
  private:

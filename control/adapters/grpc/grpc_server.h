@@ -25,10 +25,11 @@ class GrpcServer {
   static absl::StatusOr<std::unique_ptr<GrpcServer>> start(const ServerOptions& options,
                                                            Gate& gate);
 
-  // Waits for requests in flight, so the control plane's thread must be running, and be another.
+  // Waits for the requests in flight, so the control plane's thread must still be running, and must
+  // not be the caller.
   virtual ~GrpcServer() = default;
 
-  // For the connections that are made from now on.
+  // Uses these certificates for the connections that are made from now on.
   virtual void replace_certificates(const ServerOptions& options) = 0;
 };
 

@@ -15,7 +15,7 @@ class PeerClients final : public control::PeerTransport {
   // TCP waits ever longer on a path that drops packets, so a connection is given up after this.
   static constexpr Duration kReconnectAfter = std::chrono::seconds(2);
 
-  // `credentials` has no address.
+  // The address in `credentials` is not used, because each peer has its own.
   PeerClients(control::Scheduler& scheduler, ClientOptions credentials);
   ~PeerClients() override;
 

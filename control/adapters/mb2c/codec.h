@@ -16,7 +16,7 @@ struct Destination {
 Message encode(const ActionRequest& request, const Destination& to, std::uint32_t features);
 Message encode(const Notification& notification, const Destination& to);
 
-// An answer takes its request with it.
+// These three turn a request into its answer, and so take ownership of it.
 Message answer_action(Message request, const ActionAnswer& answer, std::uint32_t features);
 Message answer_notification(Message request, std::uint32_t restart_counter);
 // Answers with the Diameter result nearest to the error, and with its message.

@@ -6,7 +6,7 @@
 
 namespace tocsin::control::mb2c {
 
-// Starts connecting to the BM-SCs, of which the options name at least one.
+// Starts connecting to the BM-SCs. The options must name at least one.
 absl::StatusOr<std::unique_ptr<Link>> open_diameter_link(const Options& options,
                                                          Scheduler& scheduler);
 

@@ -15,13 +15,14 @@ namespace tocsin::control::mb2c {
 
 class Leases {
  public:
-  // In use or waiting to be freed.
+  // The limit counts the TMGIs that are in use and those that wait to be freed.
   static constexpr std::size_t kMaxLeases = 20'000;
-  // For a TMGI read from the store, or granted without a lifetime, until a refresh tells better.
+  // This is assumed for a TMGI that was read from the store, or was granted without a lifetime,
+  // until a refresh gives the real one.
   static constexpr Lifetime kAssumedLifetime{60};
   static constexpr Duration kRetryInterval = std::chrono::seconds(1);
 
-  // Reasons and errors read on from the BM-SC's name.
+  // Reasons and errors are phrases that follow the BM-SC's name, such as "has restarted".
   using Lost = std::function<void(const Tmgi&, const std::string& reason)>;
   // Returns whether the TMGI is still wanted.
   using Granted = std::function<bool(const absl::StatusOr<Tmgi>&)>;
@@ -29,20 +30,25 @@ class Leases {
   // `lost` is called for a TMGI that ends without having been retired.
   Leases(const BmscOptions& bmsc, Peer& peer, Scheduler& scheduler, Journal& journal, Lost lost);
 
-  // Returns the TMGIs that had an active bearer. The others are retired.
+  // Loads the stored TMGIs. It returns those that had an active bearer, and retires the others.
   absl::StatusOr<std::map<Tmgi, stored::mb2c::Lease>> restore();
   std::optional<std::uint32_t> stored_restart_counter() const;
 
-  // Calls back later, once the TMGI is durably recorded.
+  // Asks for a new TMGI. It calls back later, once the TMGI is durably recorded.
   void allocate(Granted granted);
+  // These two store what has been activated on a TMGI, so that a restart can resume or stop it.
   void record_flow(const Tmgi& tmgi, FlowId flow);
   void record_bearer(const Tmgi& tmgi, const stored::mb2c::Bearer& bearer);
-  // Deactivates its bearer and deallocates it, however long that takes.
+  // Deactivates the TMGI's bearer and deallocates the TMGI, however long that takes.
   void retire(const Tmgi& tmgi);
 
+  // Resumes the steps that waited for the BM-SC to be reachable.
   void peer_state_changed();
+  // Drops every TMGI, because a BM-SC that restarts forgets them.
   void peer_restarted();
+  // Drops a TMGI that the BM-SC says has expired.
   void expired(const Tmgi& tmgi);
+  // Retires the TMGIs that were granted after their request had timed out.
   void answered_late(const ActionAnswer& answer);
 
  private:

@@ -12,7 +12,7 @@ class Lifeline {
   Lifeline(const Lifeline&) = delete;
   Lifeline& operator=(const Lifeline&) = delete;
 
-  // The same callback, except that it does nothing once this is destroyed.
+  // Wraps the callback, so that it does nothing once this object is destroyed.
   template <typename Callback>
   auto guard(Callback callback) const {
     return [alive = std::weak_ptr(alive_), callback = std::move(callback)](auto&&... arguments) {

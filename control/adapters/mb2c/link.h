@@ -17,7 +17,7 @@ class Link {
     virtual ~Listener() = default;
     virtual void connected(std::size_t bmsc) = 0;
     virtual void disconnected(std::size_t bmsc, const std::string& reason) = 0;
-    // Returns the restart counter for the answer.
+    // Takes a BM-SC's notification, and returns our restart counter for the answer.
     virtual std::uint32_t notified(std::size_t bmsc, const Notification& notification) = 0;
   };
 
@@ -28,7 +28,7 @@ class Link {
   virtual ~Link() = default;
 
   virtual void start(Listener& listener) = 0;
-  // Calls back later, or never.
+  // Sends a request. `answered` is called later, or never.
   virtual void send(std::size_t bmsc, const ActionRequest& request, Answered answered) = 0;
 };
 

@@ -42,7 +42,7 @@ struct Options {
   std::vector<BmscOptions> bmsc;
 };
 
-// The BM-SC's Diameter identity, in lower case.
+// Returns the BM-SC's Diameter identity, in lower case.
 std::string identity_of(const BmscOptions& bmsc);
 
 // Finds what open_bearer_supply would refuse in the values, without opening anything.

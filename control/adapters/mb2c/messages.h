@@ -21,7 +21,8 @@ inline constexpr std::size_t kMaxServiceAreas = 256;
 inline constexpr std::size_t kMaxFrequencies = 64;
 inline constexpr std::uint32_t kDiameterSuccess = 2001;
 
-// Results are bit masks, in each of which this is the bit for success. An absent result means it.
+// Results are bit masks, in each of which this is the bit for success. An absent result means
+// success.
 inline constexpr std::uint32_t kSuccess = 1;
 
 namespace allocation_result {

@@ -40,10 +40,10 @@ class Node {
   absl::Status open(const NodeOptions& options);
   const std::optional<Endpoint>& listening() const { return listening_; }
 
-  // What arrives waits for this.
+  // Begins to pass messages to the listener. Those that arrived earlier have waited for this.
   void start(Listener& listener);
 
-  // Sends a request by that neighbour and no other. Calls back later, or never.
+  // Sends a request through that neighbour and no other. `answered` is called later, or never.
   void send(Message request, const std::string& neighbour, Answered answered);
 
  private:

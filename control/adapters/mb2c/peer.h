@@ -20,14 +20,15 @@ class Peer {
   class Listener {
    public:
     virtual ~Listener() = default;
-    // These two come before the failure of the requests that were under way.
+    // These two are called before the requests that were under way fail.
     virtual void state_changed() = 0;
     virtual void restarted() = 0;
     virtual void answered_late(const ActionAnswer& answer) = 0;
   };
 
-  // An error reads on from the BM-SC's name. Its code is kFailedPrecondition if the BM-SC refused
-  // the whole request, kCancelled if it was never sent, and kUnknown if the BM-SC may have acted.
+  // An error's message is a phrase that follows the BM-SC's name. Its code is kFailedPrecondition
+  // if the BM-SC refused the whole request, kCancelled if the request was never sent, and kUnknown
+  // if the BM-SC may have acted.
   using Done = std::function<void(const absl::StatusOr<ActionAnswer>&)>;
 
   Peer(const Options& options, std::size_t index, Link& link, Scheduler& scheduler,
@@ -35,16 +36,17 @@ class Peer {
 
   void start(std::uint32_t own_restart_counter, std::optional<std::uint32_t> last_seen_counter);
 
-  // Only while the BM-SC is reachable. Calls `done` once, later.
+  // Sends a request, and calls `done` once, later. The BM-SC must be reachable.
   void request(ActionRequest request, Done done);
 
   void connected();
   void disconnected(const std::string& reason);
+  // Notes the counter in a message from the BM-SC. A new value means that it has restarted.
   void saw_restart_counter(std::optional<std::uint32_t> counter);
 
   State state() const { return state_; }
   bool reachable() const { return state_ == State::kReachable; }
-  // Why it is unreachable. It reads on from the BM-SC's name.
+  // Returns why the BM-SC is unreachable, as a phrase that follows its name.
   const std::string& trouble() const { return trouble_; }
   std::optional<std::uint32_t> restart_counter() const { return restart_counter_; }
 

@@ -10,7 +10,7 @@ namespace tocsin::control::mb2c {
 std::string describe_allocation_result(std::uint32_t mask);
 std::string describe_deallocation_result(std::uint32_t mask);
 std::string describe_bearer_result(std::uint32_t mask);
-// For an event that ends a bearer. It reads on from the BM-SC's name.
+// Describes an event that ends a bearer, as a phrase that follows the BM-SC's name.
 std::string describe_loss(const BearerEvent& event);
 
 }  // namespace tocsin::control::mb2c

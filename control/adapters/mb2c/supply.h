@@ -16,7 +16,7 @@ inline constexpr Duration kLongestRetry = std::chrono::seconds(16);
 // How long an activation may stay "in progress".
 inline constexpr Duration kActivationPatience = std::chrono::seconds(30);
 
-// The options have passed check_options. The link may be null if they name no BM-SC.
+// The options must have passed `check_options`. The link may be null if they name no BM-SC.
 std::unique_ptr<BearerSupply> make_bearer_supply(const Options& options, std::unique_ptr<Link> link,
                                                  Scheduler& scheduler, Journal& journal);
 

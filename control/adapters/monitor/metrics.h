@@ -5,7 +5,7 @@
 
 namespace tocsin::monitor {
 
-// The overview has all bearers. A standby has none.
+// Renders an overview, which must list all bearers. A standby node passes null.
 std::string metrics_of(const v1::Overview* overview);
 
 }  // namespace tocsin::monitor

@@ -19,15 +19,15 @@ class Monitor {
  public:
   static constexpr int kThreads = 4;
 
-  // Called on the monitor's threads. UNAVAILABLE if the process is not serving, and
-  // DEADLINE_EXCEEDED if it is stuck.
+  // It is called on the monitor's threads. It fails with UNAVAILABLE if the process is not serving,
+  // and with DEADLINE_EXCEEDED if it is stuck.
   using Source = std::function<absl::StatusOr<v1::Overview>(const v1::GetOverviewRequest&)>;
 
   static absl::StatusOr<std::unique_ptr<Monitor>> start(const Options& options, Source source);
 
   virtual ~Monitor() = default;
 
-  // All but the address, and whether there is TLS.
+  // Takes new options. The address, and whether TLS is used, cannot change.
   virtual void reconfigure(const Options& options) = 0;
 };
 

@@ -22,6 +22,7 @@ class Database {
   }
 
   sqlite3* handle() const { return handle_.get(); }
+  // Returns the error of the last call on this database.
   absl::Status error() const { return unavailable("{}", sqlite3_errmsg(handle())); }
 
   absl::Status execute(const std::string& sql) const {
@@ -35,6 +36,7 @@ class Database {
     return Statement(statement, sqlite3_finalize);
   }
 
+  // Runs a query, and returns the integer in the first column of its first row.
   absl::StatusOr<int> number(const char* sql) const {
     TRY_VALUE(statement, prepare(sql));
     if (sqlite3_step(statement.get()) != SQLITE_ROW) return error();
@@ -47,7 +49,7 @@ class Database {
   std::unique_ptr<sqlite3, decltype(&sqlite3_close)> handle_;
 };
 
-// The bytes are not copied, so they must outlive the statement's run.
+// Binds a parameter. The bytes are not copied, so they must outlive the statement's run.
 inline void bind(const Statement& statement, int place, const std::string& bytes) {
   sqlite3_bind_blob64(statement.get(), place, bytes.data(), bytes.size(), SQLITE_STATIC);
 }

@@ -12,15 +12,16 @@ inline constexpr std::string_view kDatabaseName = "tocsin.db";
 
 using File = std::unique_ptr<std::FILE, int (*)(std::FILE*)>;
 
-// Makes the file if it is missing.
+// Opens a file, and makes it for this user alone if it is missing.
 absl::StatusOr<File> open_private(const std::filesystem::path& path);
-// Makes the folder if it is missing, and holds it until the file is closed.
+// Makes the folder if it is missing, and locks it until the returned file is closed.
 absl::StatusOr<File> lock_folder(const std::filesystem::path& folder);
 
-// Whether the database has a schema yet. One that is not Tocsin's, or is newer, is an error.
+// Returns false if the database has no schema yet. Fails if its schema is not Tocsin's, or is
+// newer.
 absl::StatusOr<bool> check_schema(const Database& database);
 absl::Status create_schema(const Database& database);
-// As Store::scan.
+// Visits the records under the prefix, as Store::scan does.
 absl::Status scan_records(const Database& database, const std::string& prefix,
                           const Store::Visitor& visit);
 

@@ -15,18 +15,19 @@ class AuditLog {
   static constexpr std::size_t kFileBytes = 64 << 20;
   static constexpr std::size_t kOldFiles = 9;
   static constexpr std::size_t kMaxRequestBytes = 4096;
-  // So that a stranger cannot push the history out of the files. The rest are counted.
+  // Further refusals are only counted, so that a stranger cannot push the history out of the files.
   static constexpr int kMaxRefusalsPerSecond = 10;
 
   using Sink = std::function<void(const std::string& line)>;
 
-  // Appends to a file, which it rotates.
+  // Returns a sink that appends to the file, and rotates it.
   static absl::StatusOr<Sink> open_file(const std::string& path);
 
   AuditLog(control::Scheduler& scheduler, Sink sink)
       : scheduler_(scheduler), sink_(std::move(sink)) {}
 
-  // Keys, tokens and credentials in the request are left out. The caller is null if it is unknown.
+  // Writes one line, without the keys, tokens and credentials in the request. `caller` is null if
+  // it is unknown.
   void record(const Caller* caller, const std::string& address,
               const google::protobuf::Message& request, const absl::Status& outcome);
 

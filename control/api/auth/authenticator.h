@@ -7,12 +7,14 @@ namespace tocsin::auth {
 
 struct AuthOptions {
   TokenOptions tokens;
-  // By a name in the client's certificate: a subject alternative name, or else its common name.
+  // These three hold names from clients' certificates: a subject alternative name, or else the
+  // common name.
   std::vector<std::string> administrators;
   std::vector<std::string> front_ends;
   std::map<std::string, control::UserId> peers;  // with each one's server ID
   std::string cluster;  // the name that the servers of this one's cluster have
-  // Whoever connects over the network is an administrator. Only where nothing else is configured.
+  // Makes everyone who connects over the network an administrator. It is set only where no other
+  // way in is configured.
   bool open_to_all = false;
 };
 
@@ -28,7 +30,9 @@ class Authenticator {
  public:
   static absl::StatusOr<Authenticator> open(AuthOptions options);
 
+  // Returns the caller that the credentials prove, or the user for whom that caller acts.
   absl::StatusOr<Caller> identify(const Credentials& credentials, Tokens::TimePoint now) const;
+  // Returns the holder of an access token, or fails with the reason why it is not valid.
   absl::StatusOr<Caller> verify_token(const std::string& token, Tokens::TimePoint now) const;
 
  private:

@@ -13,11 +13,11 @@ struct SigningKey {
   std::string pem;
 };
 
-// PEM may hold several public keys or certificates. Keys in a JWKS that are not RSA or EC, or not
-// for signatures, are passed over; but there must be one that is.
+// Reads a JWKS, or PEM with any number of public keys or certificates. It skips the keys of a JWKS
+// that are not RSA or EC signature keys, and fails if no key is left.
 absl::StatusOr<std::vector<SigningKey>> parse_signing_keys(const std::string& text);
 
-// Base64url with or without padding. Empty if it is not that.
+// Decodes base64url, with or without padding. Returns an empty string for any other text.
 std::string from_base64url(const std::string& text);
 
 }  // namespace tocsin::auth

@@ -14,7 +14,7 @@ struct TokenOptions {
   std::string audience;
   std::vector<std::string> key_files;
   std::vector<std::string> algorithms{"RS256", "ES256"};
-  // The first that a token has is its MC service ID.
+  // The first of these claims that a token has is its MC service ID.
   std::vector<std::string> id_claims{"mcptt_id", "mcvideo_id", "mcdata_id"};
   std::string administrator_scope = "tocsin:admin";
   std::string front_end_scope = "tocsin:front_end";
@@ -34,6 +34,7 @@ class Tokens {
 
   static absl::StatusOr<std::unique_ptr<Tokens>> open(TokenOptions options);
 
+  // Returns the holder of a token, or fails with the reason why it is not valid.
   absl::StatusOr<Caller> verify(const std::string& token, TimePoint now);
 
  private:

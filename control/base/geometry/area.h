@@ -15,13 +15,14 @@ class Area {
   static constexpr std::size_t kMaxGeoJsonBytes = 1 << 20;
   static constexpr std::size_t kMaxListed = 1024;
 
-  // An error says which polygon is wrong, and how.
+  // Compiles an area. An error says which polygon is wrong, and how.
   static absl::StatusOr<Area> parse(const v1::Area& area);
 
-  // The edge is inside.
+  // Returns true if the location is in the area. A position on the edge is inside.
   bool contains(const v1::Location& location) const;
-  // Whether there are locations, and each is outside. One that cannot be compared with the area,
-  // such as a report with no fix, is not: that should cost nobody its call.
+  // Returns true if there is at least one location, and each is outside. A location that cannot be
+  // compared with the area, such as a report with no fix, does not count as outside, so that it
+  // costs nobody a call.
   bool excludes_all(const std::vector<const v1::Location*>& locations) const;
 
   struct Shape;

@@ -10,11 +10,11 @@ class AreaIndex {
   AreaIndex();
   ~AreaIndex();
 
-  // In place of any area of that name.
+  // Adds an area, in place of any that has the same name.
   void put(const std::string& name, const Area& area);
   void erase(const std::string& name);
 
-  // Their names, in order.
+  // Returns the names of the areas that the location is in, in order.
   std::vector<std::string> containing(const v1::Location& location) const;
 
  private:

@@ -26,41 +26,50 @@ class Affiliations {
 
   absl::Status restore();
 
+  // 10.8.3.1. Each group has its own outcome.
   absl::StatusOr<v1::AffiliationOutcomes> affiliate(const v1::AffiliateRequest& request);
+  // 10.8.4.2. Each group has its own outcome.
   absl::StatusOr<v1::AffiliationOutcomes> deaffiliate(const v1::DeaffiliateRequest& request);
+  // Runs 10.8.3.1 for each request of a batch.
   absl::StatusOr<v1::BatchAffiliateResponse> affiliate_all(const v1::BatchAffiliateRequest& batch);
+  // 10.2.5. Lists a page of the affiliations of a group or of a user.
   absl::StatusOr<v1::ListAffiliationsResponse> list(
       const v1::ListAffiliationsRequest& request) const;
 
-  // 10.8.3.1 step 3, with N2 and without. `reason` is for a change that the user did not ask for.
+  // Makes all checks of 10.8.3.1 step 3, with the limit of affiliations (N2).
   absl::Status check_add(const ClientId& client, const Group& group, v1::Service service) const;
+  // Makes the checks of 10.8.3.1 step 3 that rest on the group, the membership and the profile.
   absl::Status check_allowed(const ClientId& client, const Group& group, v1::Service service) const;
+  // Affiliates a client if the checks pass. Give a `reason` if the user did not ask for it.
   absl::Status add(const ClientId& client, const Group& group, v1::Service service,
                    const std::string& reason);
-  // Whether there was anything to remove.
+  // De-affiliates a client from a group. Returns false if it was not affiliated.
   bool remove(const ClientId& client, const GroupId& group, v1::Service service,
               const std::string& reason);
+  // Removes this one affiliation, and none of those that the user's other clients have.
   void remove_exactly(const UserId& user, const Affiliation& affiliation,
                       const std::string& reason);
-  // 10.8.4.2 step 2.
+  // Fails if the member may not de-affiliate itself (10.8.4.2 step 2).
   absl::Status check_remove(const ClientId& client, const Group& group, v1::Service service) const;
-  // Removes those for which `verdict` gives a reason.
+  // Returns the reason to end an affiliation, or nothing to keep it.
   using Verdict = std::function<std::optional<std::string>(const Affiliation&)>;
+  // Removes the user's affiliations that `verdict` ends. Returns false if there were none.
   bool remove_if(const UserId& user, const Verdict& verdict);
-  // Something more that must hold when an affiliation is made.
+  // A further check that a higher area makes before each new affiliation.
   using Condition = std::function<absl::Status(const ClientId&, const Group&)>;
   void add_condition(Condition condition) { conditions_.push_back(std::move(condition)); }
 
   std::size_t size() const { return size_; }
   std::span<const Affiliation> of(const UserId& user) const;
+  // Returns true if the client is affiliated to the group for this service.
   bool has(const ClientId& client, const GroupId& group, v1::Service service) const;
-  // Each affiliated user, with its number of affiliations to the group.
+  // Returns each affiliated user, with the number of its affiliations to the group.
   const std::map<UserId, std::uint32_t>& users_of(const GroupId& group) const;
-  // The affiliated clients, each once. An unspecified service stands for all.
+  // Returns each affiliated client once. An unspecified service stands for all services.
   Recipients clients_of(std::span<const GroupId> groups, v1::Service service) const;
 
   Signal<const UserId&, const Affiliation&, bool /* affiliated */> changed;
-  // What must hold when a user itself asks to affiliate.
+  // A higher area sets this check, which is made only when a user itself asks to affiliate.
   std::function<absl::Status(const Group&)> check_explicit;
 
  private:

@@ -14,10 +14,13 @@ class Regrouping {
   Regrouping(Runtime& runtime, Groups& groups, const Affiliations& affiliations)
       : runtime_(runtime), groups_(groups), affiliations_(affiliations) {}
 
+  // 10.2.4.1. Combines groups into a temporary one.
   absl::StatusOr<v1::Group> regroup(const v1::RegroupRequest& request);
+  // 10.2.4.3. Deletes a temporary group, and frees its constituents.
   absl::Status tear_down(const v1::TearDownRegroupRequest& request);
 
-  // These three make changes that have been checked, and tell the affiliated members.
+  // These three make changes that the caller has checked, and tell the affiliated members. They add
+  // a constituent to a temporary group, take one out, and delete the temporary group.
   void attach(const Group& regroup, const Group& constituent);
   void detach(const GroupId& regroup, const Group& constituent);
   void dissolve(const Group& regroup);

@@ -16,8 +16,10 @@ class RemoteChanges {
 
   absl::Status restore();
 
+  // Makes mandatory changes (10.8.5.1.1), or asks each user for consent (10.8.5.1.2).
   absl::StatusOr<v1::ChangeAffiliationsResponse> change(
       const v1::ChangeAffiliationsRequest& request);
+  // Takes a user's answer to a negotiated change, and tells the requester (10.8.5.1.2).
   absl::StatusOr<v1::AffiliationOutcomes> answer(const v1::AnswerAffiliationChangeRequest& request);
 
  private:

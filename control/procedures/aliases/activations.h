@@ -19,28 +19,35 @@ class Activations {
 
   absl::Status restore();
 
+  // 10.13.4. Each alias has its own outcome.
   absl::StatusOr<v1::AliasOutcomes> activate(const v1::ActivateAliasesRequest& request);
+  // 10.13.5. Each alias has its own outcome.
   absl::StatusOr<v1::AliasOutcomes> deactivate(const v1::DeactivateAliasesRequest& request);
+  // 10.13.6. If the alias is full, its longest holder loses it.
   absl::Status take_over(const v1::TakeOverAliasRequest& request);
+  // Lists the active aliases of users (10.13.3), or the holders of aliases (10.13.7).
   absl::StatusOr<v1::ListActivationsResponse> list(const v1::ListActivationsRequest& request) const;
+  // 10.13.11. Makes the user talk under the alias in these groups.
   absl::Status bind(const v1::BindAliasRequest& request);
+  // 10.13.11. Makes the user talk under its own ID again in these groups.
   absl::Status unbind(const v1::UnbindAliasRequest& request);
 
-  // `reason` is for a change that the user did not ask for.
+  // Activates the alias for the user if its conditions hold. Give a `reason` if the user did not
+  // ask for it.
   absl::Status add(const Alias& alias, const UserId& user, bool take_over,
                    const std::string& reason);
   // Ends the activations that the alias no longer allows.
   void review(const Alias& alias);
 
-  // Longest holder first.
+  // Returns the alias's holders, the longest holder first.
   std::vector<UserId> holders(const AliasId& alias) const;
-  // Empty if the user has none there.
+  // Returns the alias that the user talks under in the group, or an empty string.
   std::string bound_to(const UserId& user, const GroupId& group, v1::Service service) const;
-  // The user whom a private call to this ID is for, if it is an alias's.
+  // Returns the user who gets a private call to `callee`, or nothing if `callee` is not an alias.
   absl::StatusOr<std::optional<UserId>> resolve(const std::string& callee, const UserId& caller,
                                                 v1::Service service) const;
 
-  // A handler may add to the recipients of the event.
+  // Fires before a change of holders is published. A handler may add to the recipients.
   Signal<const Alias&, Recipients&> announcing;
   Signal<const UserId&, const GroupId&> binding_changed;
 

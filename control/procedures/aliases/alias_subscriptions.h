@@ -15,7 +15,9 @@ class AliasSubscriptions {
 
   absl::Status restore();
 
+  // 10.1.2.11, 10.13.10. Replaces what the subscriber follows of the alias.
   absl::StatusOr<v1::AliasSubscription> subscribe(const v1::SubscribeAliasRequest& request);
+  // Ends a subscription of 10.1.2.11 or 10.13.10.
   absl::Status unsubscribe(const v1::UnsubscribeAliasRequest& request);
 
  private:

@@ -15,7 +15,8 @@ class AliasAutomation {
   AliasAutomation(Runtime& runtime, Clients& clients, Locations& locations, Aliases& aliases,
                   Activations& activations);
 
-  // What was restored has been acted on in an earlier run, but for the delays that were running.
+  // Resumes the delays that were running when the server stopped. An earlier run has already acted
+  // on the rest of the restored state.
   absl::Status start();
 
  private:

@@ -11,8 +11,9 @@ using Schedule = google::protobuf::RepeatedPtrField<v1::Period>;
 absl::Status check_schedule(const Schedule& schedule);
 
 struct ScheduleState {
-  bool open = true;                                                // always, without any period
-  std::optional<std::chrono::system_clock::duration> next_change;  // none before this
+  bool open = true;  // always true for an empty schedule
+  std::optional<std::chrono::system_clock::duration>
+      next_change;  // the time until it can next change
 };
 
 ScheduleState state_of(const Schedule& schedule, std::chrono::system_clock::time_point now);

@@ -1,4 +1,4 @@
-// Whether a session may be in a call, and with what rights on its floor. It changes nothing.
+// Decides whether a session may be in a call, and with what rights. It changes nothing.
 #pragma once
 
 #include "control/procedures/affiliation/affiliations.h"
@@ -12,16 +12,17 @@ class Admission {
   Admission(const Groups& groups, const Affiliations& affiliations, const Activations& activations)
       : groups_(groups), affiliations_(affiliations), activations_(activations) {}
 
-  // Whether the call is for this client: it is a party, or is affiliated to a group of the call.
+  // Returns true if the client is a party to the call, or is affiliated to one of its groups.
   bool is_called(const Call& call, const ClientId& client) const;
-  // At any of its clients.
+  // Returns true if the call is for any of the user's clients.
   bool is_called_at_all(const Call& call, const UserId& user) const;
-  // The security level and the formats.
+  // Fails if the session lacks the call's security level or its formats.
   absl::Status check_session(const v1::Call& call, const Session& session) const;
-  // The most that a user may do, and what is left of that in one session.
+  // Returns the most that the user may do on the call's floor.
   floor::Rights rights_of(const Call& call, const UserId& user) const;
+  // Returns the user's rights, lowered to what this session has negotiated.
   floor::Rights rights_of(const Call& call, const Session& session) const;
-  // The functional alias that the user talks under, if any.
+  // Returns the functional alias that the user talks under in the call, or an empty string.
   std::string alias_of(const Call& call, const UserId& user) const;
 
  private:
@@ -30,8 +31,8 @@ class Admission {
   const Activations& activations_;
 };
 
-// Why the session should be offered the call's formats, if it should: it would miss some media, or
-// others would miss its own.
+// Returns why the session should be offered the call's formats, if it would otherwise miss some
+// media, or others would miss its own.
 std::optional<std::string> reason_to_renegotiate(const v1::Call& call, const v1::Session& session);
 
 }  // namespace tocsin::control

@@ -15,8 +15,8 @@ struct Participant {
   floor::Rights rights;
   std::string alias;
   std::uint64_t selection = 0;  // see stored::Participant
-  // It was in the call before a restart. It is sent Connect again in case it missed that, but need
-  // not answer.
+  // True if it was in the call before a restart. It is sent Connect again in case it missed that,
+  // but need not answer.
   bool restored = false;
 };
 
@@ -31,11 +31,12 @@ struct Call {
   std::set<SessionId> absent;  // they left, or did not answer, and are not called again
   std::vector<SessionId> holders;
   std::vector<std::string> remote_holders;  // other servers' users
-  // Of a mirror: the link to its host is down; its floor messages have a key that is not here.
+  // True for a mirror while the link to its host is down.
   bool cut_off = false;
+  // True for a mirror whose floor messages are protected by a key that only its host has.
   bool protected_control = false;
 
-  // Another server controls it.
+  // Returns true if another server controls the call.
   bool is_mirror() const { return !view.host_id().empty(); }
   bool is_private() const { return view.type() == v1::CALL_TYPE_PRIVATE; }
   bool is_broadcast() const { return view.type() == v1::CALL_TYPE_BROADCAST; }
@@ -44,15 +45,15 @@ struct Call {
   }
 };
 
-// For a user who is no dispatcher. Lowering a group's emergency call ends the group's emergency
-// state, which is only for the one who began it.
+// Returns true if a user who is not a dispatcher may lower the call's urgency. Lowering a group's
+// emergency call ends the group's emergency state, so only the user who began it may do that.
 inline bool may_lower_urgency(const Call& call, const std::string& user) {
   if (call.view.urgency() == v1::URGENCY_EMERGENCY && !call.is_private() && !call.is_broadcast())
     return call.view.urgency_changer_id() == user;
   return contains(call.view.urgent_user_ids(), user);
 }
 
-// For the user who would start the call.
+// Gives a planned call this urgency, in the name of its initiator.
 inline void raise_urgency(v1::Call& planned, v1::Urgency urgency) {
   planned.set_urgency(urgency);
   planned.clear_urgent_user_ids();

@@ -1,4 +1,4 @@
-// Reading calls. The floor's queue and each participant's path are the engine's, so it is asked.
+// Describes calls. Only the engine knows the floor's queue and each participant's path.
 #pragma once
 
 #include "control/procedures/calls/call_table.h"
@@ -10,14 +10,16 @@ class CallQueries {
   CallQueries(Runtime& runtime, const Users& users, const Groups& groups,
               const SessionTable& sessions, CallTable& call_table);
 
-  // Call this, and let the engine obey, before `get` or `list_participants`.
+  // Asks the engine about the call. Call it, and let the engine obey, before `get` or
+  // `list_participants`.
   void inspect(std::uint64_t call);
 
+  // These three only read. TS 23.280 has no procedure for them.
   absl::StatusOr<v1::Call> get(const v1::GetCallRequest& request) const;
   absl::StatusOr<v1::ListCallsResponse> list(const v1::ListCallsRequest& request) const;
   absl::StatusOr<v1::ListParticipantsResponse> list_participants(
       const v1::ListParticipantsRequest& request) const;
-  // As of the last inspection.
+  // Returns how the call's media reached the session at the last inspection.
   v1::Path path_of(CallId call, SessionId session) const;
 
  private:

@@ -23,17 +23,20 @@ class CallTable {
 
   absl::Status restore();
 
-  // Gives the call its id, its identity and its time.
+  // Adds a call, and gives it its ID, its session identity and its start time.
   const Call& open(v1::Call view);
-  // After a change of the view, or of the groups that the call depends on.
+  // Replaces the call's view. Also call it when a group that the call depends on has changed.
   void update(CallId id, v1::Call view);
+  // Sets the two members of a mirror that have these names.
   void set_link_state(CallId id, bool cut_off, bool protected_control);
   void close(CallId id, const std::string& reason,
              std::optional<wire::DisconnectCause> cause = std::nullopt);
 
-  // The session has room, or is in the call already.
+  // Puts the session into the call. It must have room for one more call, or be in this one already.
   void enter(CallId id, const Session& session, const Entry& entry);
+  // Takes the session out of the call, and sends it Disconnect if `disconnect` is set.
   void leave(CallId id, const Session& session, bool disconnect);
+  // Marks a session as one that has left or has not answered, so that it is not called again.
   void set_absent(CallId id, SessionId session, bool absent);
   void forget_absences(SessionId session);
 
@@ -41,28 +44,31 @@ class CallTable {
   const Call& operator[](CallId id) const { return calls_.at(id); }
   const Call* find(CallId id) const;
   absl::StatusOr<const Call*> known(std::uint64_t id) const;
-  // Passes a call that is over too, so that a retry succeeds.
+  // Fails unless a call has ever had this ID. A call that is over passes, so that a retry succeeds.
   absl::Status check_issued(std::uint64_t id) const {
     return id != 0 && id < ids_.peek() ? absl::OkStatus() : known(id).status();
   }
-  // These are copies, so that the caller may change what they list.
+  // These three return the calls that reach a group, those that a session is in, and a user's
+  // private calls. Each is a copy, so the caller may change the calls.
   std::vector<CallId> reaching(const GroupId& group) const;
   std::vector<CallId> of(SessionId session) const;
   std::vector<CallId> private_calls_of(const UserId& user) const;
+  // Returns true if the session is in fewer calls than its limit.
   bool has_room(const Session& session) const;
   const v1::CallConfiguration& configuration_of(const v1::Call& view) const;
+  // Returns the groups whose affiliated members such a call reaches, its own group first.
   std::vector<GroupId> sources_of(const v1::Call& view) const;
   v1::Call describe(const Call& call) const;
 
-  // Before a call opens, changes or closes.
+  // Fires before a call opens, changes or closes.
   Signal<const v1::Call&> changing;
-  // A handler may raise its urgency.
+  // Fires before a call opens. A handler may raise the call's urgency.
   Signal<v1::Call&> opening;
   Signal<const Call&> opened;
   Signal<const Call&, const Session&> entered;
   Signal<const Call&, const Session&> left;
   Signal<const Call&> updated;
-  // Its participants do not leave one by one.
+  // Fires before a call closes. `left` does not fire for its participants.
   Signal<const Call&> closing;
 
  private:

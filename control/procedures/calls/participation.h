@@ -14,13 +14,15 @@ class Participation {
                 Affiliations& affiliations, SessionTable& sessions, CallTable& call_table,
                 const Admission& admission, Activations& activations);
 
-  // After a restart: gives the restored participants their rights.
+  // Gives the restored participants their rights. Call it once after a restart.
   void resume();
 
-  // Puts in a session that has passed Admission, in place of a less urgent call if it is full.
+  // Fails if the session is in as many calls as it can carry, and none is less urgent.
   absl::Status check_room(v1::Urgency urgency, const Session& session) const;
+  // Puts a session that has passed Admission into the call. If the session is full, it leaves a
+  // less urgent call.
   void admit(CallId id, const Session& session, bool select, bool request_floor);
-  // Tells all whom a new call is for, and connects their pre-established sessions.
+  // Announces a new call to all whom it is for, and connects their pre-established sessions.
   void call_everyone(CallId id);
   // Reconsiders every participant and everyone who could be one.
   void review(CallId id);
@@ -30,18 +32,22 @@ class Participation {
     kRemoved,   // it comes back when the cause is gone
     kReleased,  // with its session, so that nobody is there to hear Disconnect
   };
-  // These may release on-demand sessions, and the first may end the call.
+  // Takes a session out of the call. This may release an on-demand session, and may end the call.
   void dismiss(CallId id, const Session& session, Parting parting, const std::string& reason);
+  // Ends the call for everyone, and releases its on-demand sessions.
   void end(CallId id, const std::string& reason,
            std::optional<wire::DisconnectCause> cause = std::nullopt);
 
+  // Returns the clients that the call is for.
   Recipients called_by(const Call& call) const;
 
-  // Whether other servers may have participants, so that it does not end when it is empty here.
+  // The peers area sets this. It returns true if other servers may have participants, so that the
+  // call does not end when it is empty here.
   std::function<bool(const Call&)> is_shared;
-  // Someone has left a mirror without whom the call cannot go on. Its host is to end it.
+  // Fires when a mirror has lost a party without whom the call cannot go on. Its host must end it.
   Signal<const Call&> abandoned;
-  // A call like this has been closed, for one of a temporary group that another server hosts.
+  // Fires when a call has been closed to be merged into a call of a temporary group that another
+  // server hosts.
   Signal<const Group&, const v1::Call&> merging;
 
  private:

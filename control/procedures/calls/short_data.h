@@ -7,25 +7,27 @@ namespace tocsin::control {
 
 class ShortData {
  public:
-  // Of all senders together. A retry that comes after this many other messages is delivered again.
+  // How many messages are remembered, of all senders together. A retry that comes after this many
+  // other messages is delivered again.
   static constexpr std::size_t kRememberedMessages = 1 << 16;
 
   ShortData(Runtime& runtime, const Users& users, const Groups& groups,
             const Affiliations& affiliations)
       : runtime_(runtime), users_(users), groups_(groups), affiliations_(affiliations) {}
 
+  // Delivers a message to the clients that are affiliated to its group (TS 23.282 7.4.2.5).
   absl::StatusOr<v1::SendShortDataResponse> send(const v1::SendShortDataRequest& request);
 
-  // The message as it would be delivered.
+  // Makes the checks of `send`, and returns the message as it would be delivered.
   absl::StatusOr<v1::ShortData> checked(const v1::SendShortDataRequest& request) const;
-  // What a group's host checks too.
+  // Checks a message's size and its sender's role. The group's host repeats these checks.
   absl::Status check_message(const v1::ShortData& message, const Group& group) const;
-  // To this server's clients. Returns whether the message is new.
+  // Delivers a message to this server's clients. Returns false if it has been delivered before.
   bool deliver(const v1::ShortData& message) {
     return deliver(message, {UserId(message.sender_id())}).second;
   }
 
-  // A new one, from a client of this server.
+  // Fires for each new message from a client of this server.
   Signal<const v1::ShortData&> sent;
 
  private:

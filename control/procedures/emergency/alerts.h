@@ -31,7 +31,7 @@ class Alerts {
     GroupEmergencies& emergencies;
   };
 
-  // The target is a group or a user.
+  // Returns the key of a user's alert. The target is a group or a user.
   static std::string key_of(const std::string& user, const std::string& target) {
     return user + ' ' + target;
   }
@@ -43,18 +43,27 @@ class Alerts {
 
   absl::Status restore();
 
+  // 10.10.1.2.1. Raises an alert, or brings the location of a standing one up to date.
   absl::StatusOr<v1::Alert> raise(const v1::RaiseAlertRequest& request);
+  // Takes a recipient's response to an alert (10.10.1.2.1, 10.1.2.16).
   absl::Status acknowledge(const v1::AcknowledgeAlertRequest& request);
+  // 10.10.1.2.2. Cancelling an alert that is over succeeds.
   absl::StatusOr<v1::CancelAlertResponse> cancel(const v1::CancelAlertRequest& request);
+  // Lists a page of the standing alerts. TS 23.280 has no procedure for it.
   absl::StatusOr<v1::ListAlertsResponse> list(const v1::ListAlertsRequest& request) const;
 
-  // With its defaults filled in, and without `cancel_group_emergency` if its user may not.
+  // Makes the checks of `cancel`, and returns the request with its defaults filled in. It clears
+  // `cancel_group_emergency` if the user may not do that.
   absl::StatusOr<v1::CancelAlertRequest> checked(const v1::CancelAlertRequest& request) const;
+  // Adds or replaces an alert. `source` is the peer that it came from, or empty.
   absl::Status put(v1::Alert alert, const std::string& source);
+  // Counts the user's acknowledgement once. It does nothing if the alert is over.
   absl::Status note_acknowledgement(const std::string& key, const UserId& user);
+  // Ends an alert. `by` is the user who cancelled it, or empty.
   void erase(const std::string& key, const std::string& by);
 
   const std::map<std::string, Entry>& all() const { return alerts_; }
+  // Returns the alerts whose target is this group or user.
   std::vector<const Entry*> aimed_at(const std::string& target) const;
 
   Signal<const Entry&, bool /* stands */> changed;

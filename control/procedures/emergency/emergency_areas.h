@@ -15,15 +15,18 @@ class EmergencyAreas {
 
   EmergencyAreas(Runtime& runtime, Locations& locations);
 
-  // After the locations.
+  // Loads the areas. Call it after the locations are restored.
   absl::Status restore();
 
+  // Creates or replaces an area of which clients are notified (10.1.2.19).
   absl::Status put(const v1::PutEmergencyAreaRequest& request);
+  // Deletes an area of 10.1.2.19.
   absl::Status remove(const v1::DeleteEmergencyAreaRequest& request);
+  // Lists a page of the areas. TS 23.280 has no procedure for it.
   absl::StatusOr<v1::ListEmergencyAreasResponse> list(
       const v1::ListEmergencyAreasRequest& request) const;
 
-  // Creates or replaces one that is normalized.
+  // Creates or replaces an area that is already normalized.
   void store(const v1::EmergencyArea& area);
   const v1::EmergencyArea* find(const std::string& name) const;
   std::size_t size() const { return areas_.size(); }

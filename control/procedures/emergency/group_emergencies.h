@@ -17,7 +17,8 @@ class GroupEmergencies {
   void begin(const Group& group, const std::string& user);
   void end(const GroupId& group);
 
-  // Nothing if the group is not in that state. Empty if an administrator began it.
+  // Returns the user who began the group's emergency state, which is empty for an administrator.
+  // Returns null if the group is not in that state.
   const std::string* began_by(const GroupId& group) const;
   const std::map<GroupId, std::string>& all() const { return began_by_; }
 

@@ -10,22 +10,24 @@ namespace tocsin::control {
 
 inline constexpr std::uint32_t kMaxMembers = 100'000;
 
-// These check what needs no look at other groups or users, fill in the defaults, and clear the
-// fields that only the server sets.
+// These two check what can be checked without other groups or users, fill in the defaults, and
+// clear the fields that only the server sets.
 absl::StatusOr<v1::Group> normalized(v1::Group group);
 absl::StatusOr<v1::Member> normalized(v1::Member member);
 
 // Copies the fields that only the server sets.
 void keep_server_fields(const v1::Group& from, v1::Group& to);
 
+// Returns true if the group has the service enabled.
 bool offers(const v1::Group& group, v1::Service service);
-// For MCPTT or MCVideo.
+// Returns the group's configuration for MCPTT or MCVideo.
 const v1::CallConfiguration& call_configuration(const v1::Group& group, v1::Service service);
-// What a private call runs on.
+// Returns the configuration that private calls run on.
 const v1::CallConfiguration& default_call_configuration(v1::Service service);
 
-// Nothing if the user is not a member in this service.
+// Returns the member's role in a service, or null if it is not a member in that service.
 const v1::Role* role_in(const v1::Member& member, v1::Service service);
+// Returns the highest floor priority that the role allows.
 std::uint8_t priority_of(const v1::Role& role);
 
 }  // namespace tocsin::control

@@ -17,11 +17,11 @@ struct Group {
   Members members;  // none in a group that regrouping made: it has its constituents'
 
   bool is_regroup() const { return !configuration.constituent_group_ids().empty(); }
-  // Another server hosts it, and has told this one of it.
+  // Returns true if another server hosts the group, and this is the copy that it has published.
   bool is_mirror() const { return !configuration.host_id().empty(); }
 };
 
-// Checks Nc6.
+// Fails if the group may not have that many members (the limit Nc6).
 absl::Status check_size(const v1::Group& group, std::size_t members);
 
 class Groups {
@@ -30,18 +30,27 @@ class Groups {
 
   absl::Status restore();
 
+  // 10.2.3. Repeating it with the same group and members succeeds.
   absl::StatusOr<v1::Group> create(const v1::CreateGroupRequest& request);
+  // 10.1.5.2. Returns a group's configuration without its members.
   absl::StatusOr<v1::Group> get(const v1::GetGroupRequest& request) const;
+  // Lists a page of all groups, or of one user's. TS 23.280 has no procedure for it.
   absl::StatusOr<v1::ListGroupsResponse> list(const v1::ListGroupsRequest& request) const;
+  // 10.1.5.1. Replaces a group's configuration, and keeps its members.
   absl::StatusOr<v1::Group> update(const v1::UpdateGroupRequest& request);
+  // Deletes a group (10.1.5). Fails while another group refers to it.
   absl::Status remove(const v1::DeleteGroupRequest& request);
+  // 10.2.6.2. Makes all of the changes or none, and notifies the users concerned (10.2.6.1).
   absl::StatusOr<v1::Group> update_members(const v1::UpdateMembersRequest& request);
+  // 10.2.5. Lists a page of a group's members.
   absl::StatusOr<v1::ListMembersResponse> list_members(const v1::ListMembersRequest& request) const;
 
-  // Its ID and its contact URIs are this server's to give, and no user or alias has one.
+  // Fails unless this server may give out the group's ID and contact URIs, and no user or alias has
+  // one of them.
   absl::Status check_names(const v1::Group& group) const;
 
-  // These three make changes that have been checked. Each that changes anything is a new version.
+  // These three make changes that the caller has checked. The first two raise the group's version
+  // if they change anything.
   const Group& put(v1::Group configuration);
   void change_members(const GroupId& id, const Members& add, const std::vector<UserId>& remove);
   void erase(const GroupId& id, const std::string& reason);
@@ -49,29 +58,33 @@ class Groups {
   const std::map<GroupId, Group>& all() const { return groups_; }
   const Group& operator[](const GroupId& id) const { return groups_.at(id); }
   const Group& operator[](const std::string& id) const { return groups_.at(GroupId(id)); }
-  // By its ID or a contact URI.
+  // Finds a group by its ID or by one of its contact URIs.
   absl::StatusOr<const Group*> known(std::string_view text) const;
-  // The same, for a change that only its host can make.
+  // Like `known`, but fails for a mirror. Use it for a change that only the host can make.
   absl::StatusOr<const Group*> hosted(std::string_view text) const;
-  // By its ID as it is stored.
+  // Finds a group by its canonical ID, or returns null.
   const Group* find(const std::string& id) const;
+  // Returns the group's own ID, followed by those of the groups that regrouping combined into it.
   std::vector<GroupId> with_constituents(const Group& group) const;
+  // Returns the groups of which the user is a member.
   const absl::btree_set<GroupId>& of_member(const UserId& user) const;
-  // Nothing if the user is no member in this service, here or in a constituent group.
+  // Returns the user's role in the group or in one of its constituents, or null if the user is not
+  // a member in that service.
   const v1::Role* role_of(const Group& group, const UserId& user, v1::Service service) const;
   bool is_member(const Group& group, const UserId& user) const;
-  // Whether a user or a server may see the configuration; and who is a member or affiliated
-  // (10.2.5).
+  // Returns true if a user or a server may see the group's configuration.
   bool may_read(const Group& group, const UserId& who) const {
     return is_member(group, who) || may_list(group, who);
   }
+  // Returns true if a user or a server may see who is a member, and who is affiliated (10.2.5).
   bool may_list(const Group& group, const UserId& who) const;
 
   Signal<const Group&> reconfiguring;
   Signal<const Group&> reconfigured;
-  // The user was added, or was removed, or has another role.
+  // Fires for each user who was added, was removed, or has another role.
   Signal<const Group&, const UserId&, bool /* added */> member_changed;
-  // Once for all of one change: those who were added or have another role, and those removed.
+  // Fires once for a whole change, with those who were added or have another role, and then those
+  // who were removed.
   Signal<const Group&, const std::vector<UserId>&, const std::vector<UserId>&> members_changed;
   Signal<const Group&, const std::string& /* reason */> removing;
 

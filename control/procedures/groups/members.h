@@ -8,7 +8,8 @@
 
 namespace tocsin::control {
 
-// A v1::Member but for its user. Most have nothing else to say, and then take no memory.
+// A member's services and roles, without its user ID. Most members have the defaults, which take no
+// memory.
 class Terms {
  public:
   explicit Terms(v1::Member member) {
@@ -16,7 +17,9 @@ class Terms {
     if (member.ByteSizeLong() != 0) terms_ = std::make_shared<const v1::Member>(member);
   }
 
+  // Returns the terms as a Member whose `user_id` is empty.
   const v1::Member& anonymous() const { return terms_ ? *terms_ : v1::Member::default_instance(); }
+  // Returns the terms as the Member of this user.
   v1::Member of(const UserId& user) const {
     v1::Member member = anonymous();
     member.set_user_id(user.str());

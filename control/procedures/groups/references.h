@@ -8,10 +8,11 @@
 
 namespace tocsin::control {
 
-// Finds a group's configuration by its ID or an alias; nothing if there is none.
+// Finds a group's configuration by its ID or a contact URI, or returns null.
 using FindGroup = std::function<const v1::Group*(const std::string& uri)>;
 
-// `find` need not know `group` yet, and may give its old configuration.
+// Checks what the group says about other groups. `find` need not know `group` yet, and may return
+// its old configuration.
 absl::Status check_references(const v1::Group& group, const FindGroup& find);
 
 }  // namespace tocsin::control

@@ -1,4 +1,4 @@
-// Who follows which group, and its configuration, policy and key material to those who do
+// Keeps the subscriptions to each group, and notifies them of its configuration, policy and keys
 // (TS 23.280 10.1.5.3, 10.1.5.3a).
 #pragma once
 
@@ -17,10 +17,14 @@ class Subscriptions {
 
   absl::Status restore();
 
+  // 10.1.5.3, 10.1.5.3a, 10.1.5.6.2. Replaces the topics that the subscriber follows in the group.
   absl::StatusOr<v1::GroupSubscription> subscribe(const v1::SubscribeGroupRequest& request);
+  // Ends a subscription of 10.1.5.3, 10.1.5.3a or 10.1.5.6.2.
   absl::Status unsubscribe(const v1::UnsubscribeGroupRequest& request);
+  // Stores each member's key material, and sends it to those who subscribe (10.1.5.3).
   absl::Status put_key_material(const v1::PutKeyMaterialRequest& request);
 
+  // Returns the clients and servers that follow this topic of the group.
   Recipients subscribers(const GroupId& group, v1::GroupTopic topic) const;
 
  private:

@@ -13,7 +13,7 @@ class Geofences {
   Geofences(const Ownership& ownership, Groups& groups, Affiliations& affiliations,
             Locations& locations);
 
-  // After the groups are restored.
+  // Compiles each group's areas. Call it after the groups are restored.
   void restore();
 
  private:

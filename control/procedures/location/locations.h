@@ -13,7 +13,7 @@ using ServiceAreas = google::protobuf::RepeatedField<std::uint32_t>;
 // Checks service area identities, sorts them, and drops those that are there twice.
 absl::Status normalize_areas(std::string_view field, ServiceAreas& areas, std::size_t most);
 absl::StatusOr<v1::Location> normalized(v1::Location location);
-// Of two normalized lists.
+// Returns true if two normalized lists have a service area in common.
 bool overlap(const ServiceAreas& one, const ServiceAreas& other);
 
 class Locations {
@@ -27,25 +27,29 @@ class Locations {
 
   absl::Status restore();
 
+  // Takes a location information report (10.9.2.2, 10.9.3.1), or the user's refusal to give one
+  // (10.9.3.2).
   absl::Status report(const v1::ReportLocationRequest& request);
-  // For a change that rests on where the user is, and must not be judged by an older position after
-  // a restart.
+  // Stores the user's positions without the usual delay. Call it for a change that rests on where
+  // the user is, so that it is not judged by an older position after a restart.
   void store_now(const UserId& user) const;
 
-  // Nothing for a client that has not reported.
+  // Returns the client's location, or null if it has not reported one.
   const v1::Location* find(const ClientId& client) const;
   const v1::UserLocation& last_report(const ClientId& client) const { return reports_.at(client); }
   std::vector<ClientId> located_clients_of(const UserId& user) const;
-  // Where the client is; for all of a user's clients, where each is.
+  // Returns the client's location. For an empty client name, it returns that of each of the user's
+  // clients.
   std::vector<const v1::Location*> of(const ClientId& clients) const;
-  // Each once, in order.
+  // Returns the clients that are in any of these areas, each once and in order.
   std::vector<ClientId> in(const ServiceAreas& areas) const;
   const std::map<ClientId, v1::UserLocation>& all() const { return reports_; }
 
-  // With where it was before. Either may be nothing.
+  // Fires when a client's location changes. The old or the new location may be absent.
   Signal<const ClientId&, const v1::Location* /* before */> moved;
-  // Whether or not it has moved.
+  // Fires for each report, whether or not the client has moved.
   Signal<const ClientId&> reported;
+  // Fires when the user refuses to give its location.
   Signal<const UserId&> refused;
 
  private:

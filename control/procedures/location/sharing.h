@@ -19,12 +19,17 @@ class LocationSharing {
 
   absl::Status restore();
 
+  // 10.9.3.6.2. Returns the targets' latest reports, without asking them for new ones.
   absl::StatusOr<v1::UserLocations> get(const v1::GetLocationsRequest& request) const;
+  // 10.9.3.2. Asks each target to report, and passes its report on to the asker.
   absl::Status request(const v1::RequestLocationsRequest& request);
+  // 10.9.3.5. Replaces the subscriber's subscription, and returns the latest reports.
   absl::StatusOr<v1::UserLocations> subscribe(const v1::SubscribeLocationsRequest& request);
+  // Ends a subscription of 10.9.3.5.
   absl::Status unsubscribe(const v1::UnsubscribeLocationsRequest& request);
 
-  // Refuses all if the asker may not see one. An empty asker is an administrator.
+  // Parses the targets of a request, and fails if the asker may not see any one of them. An empty
+  // asker is an administrator.
   absl::StatusOr<std::set<UserId>> targets(
       const std::string& asker, const google::protobuf::RepeatedPtrField<std::string>& ids) const;
 

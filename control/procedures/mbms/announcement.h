@@ -5,7 +5,7 @@
 
 namespace tocsin::control {
 
-// How a client has its media, as far as an announcement says.
+// The parts of a client's session that an announcement's SDP must match.
 struct MediaTerms {
   engine::ByMediaStream<const Formats*> formats{
       {&default_audio_formats(), &default_video_formats()}};
@@ -13,11 +13,12 @@ struct MediaTerms {
   bool protected_media = false;
 };
 
-// Of a bearer that is up.
+// Returns the announcement of a bearer, which must be up.
 v1::Announcement announcement_of(const Bearer& bearer, const MediaTerms& terms,
                                  const engine::LocalAddresses& local);
 
-// The short form, for a signalling bearer (TS 24.380 8.4.7).
+// Returns the short form of the announcement, which is sent on a signalling bearer (TS 24.380
+// 8.4.7).
 std::vector<std::uint8_t> announcement_message_of(const Bearer& bearer, bool monitor);
 
 }  // namespace tocsin::control

@@ -19,13 +19,17 @@ class Announcer {
   Announcer(Runtime& runtime, SessionTable& sessions, Locations& locations, Bearers& bearers,
             ListeningTable& listening_table);
 
-  // What came up before this was restored, and has been announced in an earlier run.
+  // Begins to announce. A bearer that came up before this call was restored, and an earlier run has
+  // announced it.
   void start();
 
+  // Returns the announcements (10.7.2.1) that apply to the client now.
   absl::StatusOr<v1::ListAnnouncementsResponse> list(
       const v1::ListAnnouncementsRequest& request) const;
+  // 10.7.3.5. Stops repeating an announcement to the client.
   absl::Status acknowledge(const v1::AcknowledgeAnnouncementRequest& request);
 
+  // Returns how many clients have yet to acknowledge the bearer's announcement.
   std::size_t unacknowledged(const Bearer& bearer) const;
 
  private:

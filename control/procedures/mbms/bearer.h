@@ -11,7 +11,8 @@ namespace tocsin::control {
 inline constexpr std::uint16_t kPortsPerCall = 6;
 
 struct Bearer {
-  // Never used twice in one run, so it orders bearers and names them in other areas' indexes.
+  // An ID is never used twice in one run, so it orders bearers by age, and names them in other
+  // areas' indexes.
   enum class Id : std::uint64_t {};
 
   Id id;
@@ -21,7 +22,7 @@ struct Bearer {
   std::string failure;
   bool closing = false;  // while the news that it is going down spreads
 
-  // While it is up.
+  // These four are set while the bearer is up.
   std::optional<Tmgi> tmgi;
   std::optional<Endpoint> tunnel;
   std::string bmsc;
@@ -30,8 +31,9 @@ struct Bearer {
   const v1::BearerConfiguration& configuration() const { return record.configuration(); }
   const std::string& name() const { return configuration().name(); }
   const ServiceAreas& areas() const { return configuration().service_areas(); }
+  // Returns true if the operator gave the TMGI, so that no BM-SC is asked.
   bool by_hand() const { return !configuration().tmgi().empty(); }
-  // Another server's, which this one only announces and takes reports on.
+  // Returns true for another server's bearer, which this one only announces and takes reports on.
   bool borrowed() const { return !record.owner_id().empty(); }
   bool suspended() const { return !record.suspended_cells().empty(); }
   bool can_carry_calls() const {
@@ -39,15 +41,17 @@ struct Bearer {
   }
   v1::BearerState state() const;
 
+  // Returns the way to one UDP port of the bearer's multicast group.
   engine::MulticastPath path_to(std::uint16_t port, const engine::LocalAddresses& local) const {
     return {tunnel, {{*local.towards(multicast.ip), local.media_port}, {multicast.ip, port}}};
   }
 };
 
-// Checks what needs no look at other bearers, and fills in the defaults other than `multicast`.
+// Checks what can be checked without other bearers, and fills in all defaults but `multicast`.
 absl::StatusOr<v1::BearerConfiguration> normalized(v1::BearerConfiguration bearer,
                                                    const engine::LocalAddresses& local);
 absl::StatusOr<Tmgi> parse_tmgi(std::string_view field, std::string_view text);
+// Returns what a BM-SC is asked for to set this bearer up.
 mb2c::BearerRequest request_for(const v1::BearerConfiguration& configuration);
 
 }  // namespace tocsin::control

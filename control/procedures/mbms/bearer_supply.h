@@ -42,27 +42,30 @@ struct BmscState {
 
 class BearerSupply {
  public:
-  // Never called from inside want or release, which it may itself call.
+  // It is never called from inside `want` or `release`, and it may call them itself.
   class Observer {
    public:
     virtual ~Observer() = default;
-    // Called again, with no bearer_down before it, when a modification has taken effect.
+    // Says that the bearer is up. It is called again, with no `bearer_down` before it, when a
+    // modification has taken effect.
     virtual void bearer_up(const std::string& name, const ActiveBearer& bearer) = 0;
-    // Also called for each failed attempt to bring the bearer up. Not called after release.
+    // Says that the bearer is lost, or that an attempt to bring it up has failed. It is not called
+    // after `release`.
     virtual void bearer_down(const std::string& name, const std::string& reason) = 0;
   };
 
   virtual ~BearerSupply() = default;
 
-  // Whether the request is well formed and some configured BM-SC could serve it.
+  // Fails unless the request is well formed and some configured BM-SC could serve it.
   virtual absl::Status check(const BearerRequest& request) const = 0;
 
-  // Idempotent. A changed request modifies the bearer, or establishes it again where MB2 cannot.
+  // Asks for a bearer, and keeps it up. Repeating it does nothing. A changed request modifies the
+  // bearer, or establishes it again where MB2-C cannot modify it.
   virtual void want(const std::string& name, const BearerRequest& request) = 0;
   virtual void release(const std::string& name) = 0;
 
-  // At start-up: restore, then want for every bearer that is still needed, then start, which frees
-  // whatever was stored and is no longer wanted.
+  // At start-up, call `restore`, then `want` for every bearer that is still needed, and then
+  // `start`, which frees whatever was stored and is no longer wanted.
   virtual absl::Status restore() = 0;
   virtual void start(Observer& observer) = 0;
 

@@ -9,7 +9,7 @@ namespace tocsin::control {
 class Bearers final : private mb2c::BearerSupply::Observer {
  public:
   static constexpr std::size_t kMaxBearers = 4096;
-  // The names of dynamic bearers begin so, and no others' may. The same for borrowed ones.
+  // The names of dynamic and of borrowed bearers begin with these, and no other name may.
   static constexpr std::string_view kDynamicPrefix = "dynamic-";
   static constexpr std::string_view kBorrowedPrefix = "peer-";
 
@@ -18,19 +18,22 @@ class Bearers final : private mb2c::BearerSupply::Observer {
       : runtime_(runtime), local_(local), keys_(keys), supply_(supply) {}
 
   absl::Status restore();
-  // Ends the start-up with the bearers of the configuration file. From here on BM-SCs are asked.
+  // Adds the bearers of the configuration file, and ends the start-up. From then on BM-SCs are
+  // asked.
   absl::Status start(const std::vector<v1::BearerConfiguration>& configured);
 
   enum class Mode : std::uint8_t { kCreate, kUpdate, kEither, kConfigured, kDynamic, kPrivate };
-  // The configuration as `put` would store it.
+  // Makes the checks of `put`, and returns the configuration as `put` would store it.
   absl::StatusOr<v1::BearerConfiguration> check(const v1::BearerConfiguration& given,
                                                 Mode mode) const;
+  // Creates or replaces a bearer, as far as the mode allows.
   absl::StatusOr<const Bearer*> put(const v1::BearerConfiguration& given, Mode mode);
-  // Adds or changes a borrowed one.
+  // Adds or changes the bearer that a peer offers.
   absl::Status borrow(const v1::OfferedBearer& offer);
+  // Releases a bearer, and withdraws its announcement (10.7.3.5).
   absl::Status remove(const v1::DeleteBearerRequest& request);
   void erase(const Bearer& bearer);
-  // For a key that has been checked, or none.
+  // Sets the bearer's MSCCK to a key that has been checked. Null removes the key.
   void set_key(const Bearer& bearer, const v1::SrtcpKey* key);
   void set_suspended_cells(const Bearer& bearer, const std::set<std::string>& cells);
 
@@ -38,24 +41,27 @@ class Bearers final : private mb2c::BearerSupply::Observer {
   const Bearer& operator[](Bearer::Id id) const { return *by_id_.at(id); }
   const Bearer* find(const std::string& name) const;
   const Bearer* find(const Tmgi& tmgi) const;
-  // The bearer that had this TMGI before the server restarted, and is not up again yet.
+  // Returns the bearer that had this TMGI before the server restarted, and is not up again yet.
   const Bearer* awaiting(const Tmgi& tmgi) const;
-  // By its name or its TMGI.
+  // Finds a bearer by its name or its TMGI.
   absl::StatusOr<const Bearer*> known(const std::string& text) const;
-  // The same, for a change that only its owner can make.
+  // Like `known`, but fails for a borrowed bearer. Use it for a change that only the owner can
+  // make.
   absl::StatusOr<const Bearer*> own(const std::string& text) const;
-  // Each once, oldest first, whether up or not.
+  // Returns the bearers that cover any of the areas, each once and oldest first, whether or not
+  // they are up.
   std::vector<const Bearer*> serving(const ServiceAreas& areas) const;
   std::vector<const Bearer*> serving(std::uint32_t area) const {
     return serving(ServiceAreas(&area, &area + 1));
   }
   const engine::LocalAddresses& local() const { return local_; }
 
-  // It has come up, or it stays up with another configuration, key or tunnel.
+  // Fires when a bearer comes up, or stays up with another configuration, key or tunnel.
   Signal<const Bearer&, const v1::BearerConfiguration* /* before, if it was up */> up;
-  // It still has its TMGI. `audible` says whether clients may yet hear what is sent on it.
+  // Fires while the bearer still has its TMGI. `audible` says whether clients may still hear what
+  // is sent on it.
   Signal<const Bearer&, bool /* audible */> going_down;
-  // After every handler of that, which can so still see who listened.
+  // Fires after all handlers of `going_down`, so that those can still see who listened.
   Signal<const Bearer&> gone_down;
   Signal<const Bearer&> failed;
   Signal<const Bearer&> suspension_changed;

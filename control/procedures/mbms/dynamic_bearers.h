@@ -22,22 +22,25 @@ class DynamicBearers {
   DynamicBearers(Runtime& runtime, const DynamicBearerOptions& options, Affiliations& affiliations,
                  Locations& locations, Bearers& bearers);
 
-  // Decides on every area, once all is restored.
+  // Decides for every area whether it needs a bearer. Call it once everything is restored.
   void start();
 
+  // Adds `change` to the number of other servers' clients of the group who are in the area.
   void count_elsewhere(const GroupId& group, std::uint32_t area, int change) {
     count(group, area, change, false);
   }
-  // Whether a peer wants a bearer there. Returns whether it has one, or can be given one.
+  // Notes whether a peer wants a bearer in the area. Returns true if the area has one, or can be
+  // given one.
   bool set_asked(std::uint32_t area, bool asked);
+  // Returns true if this server has a dynamic bearer in the area.
   bool holds(std::uint32_t area) const { return holds_.contains(area); }
   void decide_soon(std::uint32_t area);
   void decide_all();
 
-  // Is told whether a bearer is wanted in the area, and whether this server could set one up.
-  // Returns whether another server sees to it.
+  // The peers area sets this. It is told whether a bearer is wanted in the area, and whether this
+  // server could set one up. It returns true if another server sees to it.
   std::function<bool(std::uint32_t area, bool wanted, bool able)> borrow;
-  // With the number of this server's own clients.
+  // Fires with the new number of this server's own clients of a group in an area.
   Signal<const GroupId&, std::uint32_t /* area */, std::uint32_t> counted;
 
  private:

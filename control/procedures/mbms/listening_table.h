@@ -20,8 +20,8 @@ class ListeningTable {
  public:
   static constexpr std::size_t kMaxBearersPerClient = 32;
   static constexpr std::size_t kMaxClientsPerUser = 64;
-  // After a restart, who heard a peer's bearer still does if that is offered again within this
-  // time.
+  // After a restart, a client that heard a peer's bearer is still taken to hear it if the peer
+  // offers it again within this time.
   static constexpr Duration kBorrowedMemory = std::chrono::seconds(10);
 
   ListeningTable(Runtime& runtime, const Users& users, Clients& clients, SessionTable& sessions,
@@ -29,13 +29,15 @@ class ListeningTable {
 
   absl::Status restore();
 
+  // Takes a listening status report (10.7.2.2), which may switch the client's calls between unicast
+  // and the bearer (10.7.3.3).
   absl::StatusOr<v1::ReportListeningResponse> report(const v1::ReportListeningRequest& request);
 
   const Listener& of(const ClientId& client) const;
   const std::set<ClientId>& of(const Bearer& bearer) const;
 
   Signal<const ClientId&, const Bearer&, bool /* listening */> changed;
-  // The client has reported on a bearer, whether or not that changed anything.
+  // Fires when the client has reported on a bearer, whether or not that changed anything.
   Signal<const ClientId&, const Bearer&, v1::ListeningStatus> reported;
 
  private:

@@ -8,7 +8,7 @@ namespace tocsin::control {
 
 class LocationReporting {
  public:
-  // Nothing on a bearer is acknowledged.
+  // A configuration that is sent on a bearer is repeated, because nobody acknowledges it.
   static constexpr engine::Repetition kOnBearer{std::chrono::seconds(1), 3};
 
   LocationReporting(Runtime& runtime, Users& users, Clients& clients,
@@ -17,7 +17,9 @@ class LocationReporting {
 
   absl::Status restore();
 
+  // Sets what the targets report and when (10.9.3.1, 10.9.3.3), or cancels that (10.9.3.4).
   absl::Status configure(const v1::ConfigureLocationReportingRequest& request);
+  // Returns the user's reporting configuration (10.9.2.1), for a client that missed the event.
   absl::StatusOr<v1::LocationReporting> get(const v1::GetLocationReportingRequest& request) const;
 
  private:

@@ -1,4 +1,4 @@
-// The keys of control messages on bearers (TS 33.180 5.9), and the call for new ones.
+// The keys of control messages on bearers (TS 33.180 5.9). It also asks for new keys.
 #pragma once
 
 #include "control/procedures/groups/groups.h"
@@ -12,9 +12,11 @@ class MulticastKeys {
 
   absl::Status restore();
 
+  // Sets or removes a bearer's MSCCK or a group's MuSiK, which protect the control messages of
+  // 10.7.3.4.
   absl::Status set(const v1::SetMulticastKeyRequest& request);
 
-  // The group's MuSiK, if it has one.
+  // Returns the group's MuSiK, or null if it has none.
   std::shared_ptr<engine::SrtcpContext> of(const GroupId& group) const;
 
   Signal<const GroupId&> changed;

@@ -11,7 +11,7 @@ class SubchannelMapper {
  public:
   struct Listeners {
     std::uint32_t count = 0;
-    bool multicast_only = false;  // one of them is
+    bool multicast_only = false;  // at least one of them does not listen on unicast
 
     bool operator==(const Listeners&) const = default;
   };
@@ -20,6 +20,7 @@ class SubchannelMapper {
     Listeners listeners;
     std::optional<v1::Subchannel> subchannel;  // that a borrowed bearer's owner has given it
   };
+  // How much a call needs a bearer, and the subchannel that it has there.
   struct Wish {
     Listeners listeners;  // none while the call is dormant, or does not suit the bearer
     bool is_enough = false;
@@ -32,11 +33,14 @@ class SubchannelMapper {
 
   // Fills in the bearer's load, its calls and its counts of packets.
   void describe(const Bearer& bearer, bool with_subchannels, v1::Bearer& view) const;
+  // Counts the call's listeners on the bearer, on this server and on others.
   Wish wish(const Call& call, const Bearer& bearer) const;
+  // Returns true if the bearer can take a further call of this bit rate.
   bool has_room(const Bearer& bearer, std::uint32_t bits_per_second) const;
+  // Replaces what other servers add to the call's wish for the bearer.
   void set_elsewhere(const Call& call, const Bearer& bearer, const Elsewhere& elsewhere);
 
-  // The wish may have.
+  // Fires when the call's wish for the bearer may have changed.
   Signal<CallId, const Bearer&> changed;
 
  private:

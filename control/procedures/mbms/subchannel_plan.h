@@ -1,4 +1,4 @@
-// Whether a call suits a bearer, and what its subchannel there would be. It changes nothing.
+// Decides whether a call suits a bearer, and plans its subchannel there. It changes nothing.
 #pragma once
 
 #include "control/procedures/calls/call_table.h"
@@ -15,12 +15,14 @@ class SubchannelPlanner {
                     const MulticastKeys& keys)
       : groups_(groups), call_table_(call_table), bearers_(bearers), keys_(keys) {}
 
-  // TS 23.280 5.2.7.1.
+  // Returns true if the bearer can carry calls now, and has the QoS that the call needs (TS 23.280
+  // 5.2.7.1).
   bool suits(const Call& call, const Bearer& bearer) const;
+  // Returns how much of the bearer's capacity the call would reserve.
   std::uint32_t bits_per_second(const Call& call, const Bearer& bearer) const;
-  // Calls of a higher rank get a bearer's capacity first.
+  // Returns the call's rank. Calls of a higher rank get a bearer's capacity first.
   std::pair<v1::Urgency, std::uint32_t> rank(const Call& call) const;
-  // On the ports from `first_port` up.
+  // Describes the call's subchannel for the engine, on the ports from `first_port` up.
   engine::SubchannelSpec spec(const Call& call, const Bearer& bearer,
                               std::uint16_t first_port) const;
 
@@ -33,14 +35,14 @@ class SubchannelPlanner {
   const MulticastKeys& keys_;
 };
 
-// For a subchannel that the bearer's owner has made.
+// Describes for the engine a subchannel that a borrowed bearer's owner has made.
 engine::SubchannelSpec remote_spec(const Bearer& bearer, const v1::Subchannel& granted);
 
-// Whether the session would get from a bearer what it gets by unicast. All who hear a bearer get
-// the same bytes, so it must number its formats as the call does.
+// Returns true if the session would get from a bearer what it gets by unicast. All who hear a
+// bearer get the same bytes, so the session must number its formats as the call does.
 bool can_share(const Call& call, const Session& session);
 
-// Apart from their meters.
+// Returns true if the two are equal in everything but their meters.
 bool same_subchannel(const engine::SubchannelSpec& one, const engine::SubchannelSpec& other);
 
 }  // namespace tocsin::control

@@ -8,15 +8,16 @@ namespace tocsin::control {
 
 class Suspension {
  public:
-  // So that one handset which is gone does not leave its cell unwatched.
+  // There is more than one, so that a handset which is gone does not leave its cell unwatched.
   static constexpr std::size_t kReportersPerCell = 2;
 
   Suspension(Runtime& runtime, const SessionTable& sessions, Locations& locations, Bearers& bearers,
              ListeningTable& listening_table);
 
-  // Once all listeners are restored, so that a cell with none is truly empty.
+  // Call it once all listeners are restored, so that a cell without any is known to be empty.
   void start() { started_ = true; }
 
+  // 10.7.3.8. Takes a client's report that the bearer is suspended in its cell, or has resumed.
   absl::Status report(const v1::ReportSuspensionRequest& request);
 
   std::size_t reporter_count(const Bearer& bearer) const;

@@ -16,7 +16,10 @@ class Duplicates {
         options_(options),
         bearers_(bearers) {}
 
+  // Releases the restored duplicates after their hold time, unless a call needs them again.
   void start();
+  // Notes whether the peer's bearer has refused the call. A duplicate is kept while any call is
+  // refused.
   void set_congested(const std::string& tmgi, CallId call, bool congested);
 
  private:

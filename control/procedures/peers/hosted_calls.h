@@ -10,7 +10,8 @@ namespace tocsin::control {
 
 class HostedCalls {
  public:
-  // A call with nobody in it on any server ends after this long. Word of a newcomer takes a while.
+  // A call with nobody in it on any server ends after this long, because news of a newcomer takes a
+  // while to arrive.
   static constexpr Duration kEmptyTime = std::chrono::seconds(3);
 
   struct Dependencies {
@@ -28,9 +29,10 @@ class HostedCalls {
 
   explicit HostedCalls(const Dependencies& on);
 
+  // Publishes the restored calls to the peers that they concern.
   void start();
 
-  // The call is told to the lender too, for its bearer. Null when it is no longer asked.
+  // Also publishes the call to the peer that lends it this bearer. Null stops that.
   void set_lender(CallId call, const std::string& tmgi, Link* lender);
   bool is_published_to(CallId call, Link& link) const {
     const auto found = shared_.find(call);

@@ -1,4 +1,4 @@
-// Tells each of this server's groups to the peers that have a part in it, with their own members.
+// Publishes each of this server's groups to the peers that take part in it, with their own members.
 // Only a trusted peer learns who the others are.
 #pragma once
 
@@ -13,14 +13,15 @@ class HostedGroups {
 
   HostedGroups(Runtime& runtime, Groups& groups, Links& links);
 
+  // Publishes the restored groups.
   void start();
 
-  // The peers whose users the group's calls and alerts concern.
+  // Returns the peers whose users the group's calls and alerts concern.
   PeerSet peers_of(const Group& group) const;
-  // While the group is a part of a regroup: all servers of this system, since any may have members
-  // of another part.
+  // Returns all servers of this system while the group is a constituent of a temporary group, since
+  // any of them may have members of another constituent.
   PeerSet regrouped_peers_of(const Group& group) const;
-  // While it is pinned, the peer is told of the group though it has no part in it.
+  // Publishes the group to a peer that has no part in it, until `unpin`.
   void pin(const GroupId& group, Link& link);
   void unpin(const GroupId& group, Link& link);
 

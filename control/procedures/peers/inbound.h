@@ -1,6 +1,6 @@
 // What one peer has told this server. Batches are taken once each and in order, however they are
-// lost, repeated or delayed. All but leases is stored, so that after a restart the peer's table can
-// be compared with what was made of its earlier one.
+// lost, repeated or delayed. Every record but a lease is stored, so that after a restart the peer's
+// table can be compared with what was made of its earlier one.
 #pragma once
 
 #include <map>
@@ -14,21 +14,22 @@ class Inbound {
  public:
   static constexpr std::size_t kMaxRecords = 1 << 22;
 
-  // Is told of a record that has become visible, or that no longer is.
+  // It is called for a record that has become visible, or that no longer is.
   using Handler = std::function<absl::Status(const PeerRecord&, bool stands)>;
 
   Inbound(Journal& journal, std::string server, Handler handler);
 
   void restore(PeerRecord peer_record);
+  // Applies a batch if it is the next one of the stream, and returns the answer to it.
   v1::SyncResponse take(const v1::SyncRequest& request);
-  // The peer must give its table again.
+  // Refuses further batches until the peer begins its table again.
   void break_stream();
   bool has_whole_table() const { return whole_; }
 
-  // Records of this tenure, and of those before it, are visible from now on.
+  // Makes the records of this tenure and of the earlier ones visible, and hides the rest.
   void show_up_to(Tenure tenure);
   const PeerRecord* find(const std::string& key) const;
-  // Copies of the visible ones.
+  // Returns copies of the visible records whose keys begin with the prefix.
   std::vector<PeerRecord> under(const std::string& prefix) const;
   std::size_t size() const { return table_.size(); }
 

@@ -36,6 +36,7 @@ class Link {
   void open(std::shared_ptr<engine::SrtcpContext> key);
   // Acts on what was stored, and begins to send.
   void start();
+  // Sends further requests to the node that has taken the peer over.
   void move_to(const PeerOptions& active_node) {
     peer_.api_address = active_node.api_address;
     peer_.epoch = active_node.epoch;
@@ -45,33 +46,42 @@ class Link {
   const std::string& id() const { return peer_.server_id; }
   SessionId session() const { return session_; }
   bool up() const { return up_; }
-  // Its API does, whatever becomes of media.
+  // Returns true while the peer answers requests, even if media cannot reach it.
   bool answers() const { return is_recent(answered_); }
+  // Fails with UNAVAILABLE, and says why, while the link is down.
   absl::Status check_up() const;
+  // Returns the short hash by which the two ends find out that their keys differ.
   const std::string& key_check() const { return key_check_; }
   bool lends_bearers() const { return up_ && peer_.bearers && lends_bearers_; }
-  // Whether the peer may speak for this user or group.
+  // Returns true if the peer may speak for this user or group.
   bool owns(const std::string& uri) const;
   v1::PeerStatus status() const;
 
+  // Adds or replaces a record, which stands at the peer until it is withdrawn.
   void publish(PeerRecord record);
   void withdraw(const std::string& key);
+  // Sends a record that is not kept. It is lost if the stream breaks first.
   void send_once(PeerRecord record);
-  // Once, and `done` gets the peer's answer, after all that the request made it tell this server.
+  // Sends a request once. `done` gets the peer's answer, after all records that the request made
+  // the peer publish to this server.
   void request(PeerRecord request, Done done);
-  // When the peer has taken all so far, or cannot be reached.
+  // Runs the task when the peer has taken all records so far, or cannot be reached.
   void when_published(Scheduler::Task task);
 
+  // Returns the peer's visible record with this key, or null.
   template <typename... Parts>
   const PeerRecord* heard(PeerRecordKind kind, const Parts&... parts) const {
     return inbound_.find(peer_record_key(kind, parts...));
   }
+  // Returns the peer's visible records whose keys begin with these parts.
   template <typename... Parts>
   std::vector<PeerRecord> all_heard(PeerRecordKind kind, const Parts&... first_parts) const {
     return inbound_.under(peer_record_key(kind, first_parts...));
   }
 
+  // Takes a batch of the peer's records, or its heartbeat.
   v1::SyncResponse sync(const v1::SyncRequest& request);
+  // Notes that a keep-alive from the peer's media port has arrived.
   void note_media() { media_heard_ = runtime_.scheduler.now(); }
 
  private:

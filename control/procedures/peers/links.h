@@ -16,36 +16,40 @@ class Links final : private Link::Listener {
 
   absl::Status restore();
   void start();
-  // A server that has joined the cluster, or that another process has taken over.
+  // Adds a server that has joined the cluster, or follows one that another node has taken over.
   void add(const PeerOptions& peer);
 
+  // Takes a peer's batch of records. They carry the procedures between servers: 10.2.4.2, 10.7.3.9,
+  // 10.8.3.2, 10.8.4.3 and 10.8.5.2.1.
   absl::StatusOr<v1::SyncResponse> sync(const v1::SyncRequest& request);
 
-  // In the order of their IDs.
+  // Returns the links in the order of their servers' IDs.
   std::map<std::string, Link>& all() { return links_; }
   const std::map<std::string, Link>& all() const { return links_; }
   Link* find(const std::string& server);
-  // The link to the server of a user or a group, if that is another.
+  // Returns the link to the server of a user or a group, or null if it is not a peer's.
   Link* home_of(const std::string& uri);
 
-  // The handler's refusal goes back to the peer, and the record is then not kept.
+  // Sets the handler of one kind of record. A refusal goes back to the peer, and the record is then
+  // not kept.
   void on(PeerRecordKind kind, Handler handler) { handlers_[kind] = std::move(handler); }
-  // When every peer that can be reached has taken what this turn has to tell it.
+  // Runs the task when every peer that can be reached has taken the records of this turn.
   void when_published(Scheduler::Task task);
 
-  // What a request of the API needs of another server before it is carried out here.
+  // Registers what a request of the API needs from another server before it is carried out here.
   template <typename Request, typename Referral>
   void refer(Referral referral) {
     referrals_[Request::descriptor()] = [referral](const Message& request, const Link::Done& done) {
       referral(static_cast<const Request&>(request), done);
     };
   }
+  // Runs the request's referral, if it has one, and then calls `done`.
   void prepare(const Message& request, const Link::Done& done);
 
   Signal<Link&> added;
   Signal<Link&> changed;  // it is up, or down
   Signal<Link&, const PeerRecord&, const absl::Status&> refusal;
-  // A server of the cluster knows that another process holds this one.
+  // Fires when a server of the cluster says that another node is now this server's active node.
   Signal<const absl::Status&> deposed;
 
  private:
@@ -71,7 +75,7 @@ class Links final : private Link::Listener {
   Time log_refusals_after_{};
 };
 
-// All that is told about one thing, to whichever peers. Each `set` replaces the last.
+// All records that are published about one thing, to any peers. Each `set` replaces the last.
 class Publication {
  public:
   using PeerRecords = std::vector<std::pair<Link*, PeerRecord>>;
@@ -83,7 +87,7 @@ class Publication {
   std::set<std::pair<Link*, std::string>> keys_;
 };
 
-// The same for each of many things.
+// One Publication for each key.
 template <typename Key>
 class Publications {
  public:

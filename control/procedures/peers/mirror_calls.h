@@ -13,10 +13,13 @@ class MirrorCalls {
   MirrorCalls(Runtime& runtime, const Users& users, const Groups& groups, CallTable& call_table,
               Participation& participation, Calls& calls, Links& links);
 
+  // Connects the restored mirrors to their hosts, and ends those whose host is no longer a peer.
   void start();
 
+  // Returns the mirror of the call that has this number at its host, or null.
   const Call* find(const Link& host, std::uint64_t host_call) const;
-  // Whether its host wants it on one of this server's bearers has changed.
+  // Publishes again what this server needs of the call. Call it when the host begins or ceases to
+  // want the call on one of this server's bearers.
   void review_participation(CallId id) { participations_.add(id); }
 
  private:

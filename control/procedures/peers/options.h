@@ -34,7 +34,7 @@ struct PeeringOptions {
   Roles roles;
   // In a cluster, the top bits of the server's call and session numbers.
   std::uint8_t number = 0;
-  // In a cluster, it grows with each process that holds the server.
+  // In a cluster, this grows each time that another node becomes the server's active node.
   std::uint64_t epoch = 0;
   std::vector<PeerOptions> peers;
   // A link is down when it has been silent this long. Six heartbeats are sent in that time.
@@ -49,7 +49,7 @@ class PeerTransport {
 
   virtual ~PeerTransport() = default;
 
-  // `done` runs once, later, on the control plane's thread.
+  // Sends a request to the peer. `done` runs once, later, on the control plane's thread.
   virtual void call(const PeerOptions& peer, const google::protobuf::Message& request,
                     Duration deadline, Done done) = 0;
 };

@@ -23,17 +23,19 @@ class Outbound {
 
   void put(const std::string& key, PeerRecord record);
   void withdraw(const std::string& key);
-  // Lost if the stream breaks first.
+  // Queues a record that is not kept in the table. It is lost if the stream breaks first.
   void send_once(PeerRecord record);
 
+  // Returns the batch to send, which stays the same until it is answered.
   const v1::SyncRequest& next_batch();
-  // For the last batch. Returns the records that were refused, and that still stand.
+  // Takes the answer to the last batch. Returns the records that were refused and still stand.
   std::vector<std::pair<PeerRecord, v1::Outcome>> answered(const v1::SyncResponse& response);
-  // Forgets the changes. The next answer begins the table again.
+  // Forgets the queued changes. After the next answer, the whole table is sent again.
   void break_stream();
 
+  // Returns true if there is more to send than a heartbeat.
   bool has_news() const { return stream_ != 0 && (!order_.empty() || begins_); }
-  // Changes are counted as they are made, and again as they are answered or given up.
+  // These two count the changes that have been made, and those that were answered or given up.
   std::uint64_t made() const { return made_; }
   std::uint64_t settled() const {
     return made_ - order_.size() - (batch_ ? batch_->statements_size() : 0);

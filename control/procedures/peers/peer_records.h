@@ -10,7 +10,8 @@ namespace tocsin::control {
 using PeerRecord = v1::Statement;
 using PeerRecordKind = PeerRecord::KindCase;
 
-// In this order: what is visible in one state of a link is visible in those before it too.
+// How long a record holds. A link that shows the records of one tenure also shows those of the
+// tenures before it.
 enum class Tenure : std::uint8_t { kLasting, kCall, kLease, kOnce };
 
 inline Tenure tenure_of(PeerRecordKind kind) {
@@ -19,8 +20,8 @@ inline Tenure tenure_of(PeerRecordKind kind) {
   return kind < PeerRecord::kAnswer ? Tenure::kLease : Tenure::kOnce;
 }
 
-// Keys sort by kind, so that a record follows those that it depends on. Each part ends in a
-// space, so the key of fewer parts is a prefix of all that begin so.
+// Makes a record's key. Keys sort by kind, so that a record follows those that it depends on. Each
+// part ends in a space, so the key of the first few parts is a prefix of the whole keys.
 template <typename... Parts>
 std::string peer_record_key(PeerRecordKind kind, const Parts&... parts) {
   return fmt::format("{} ", static_cast<int>(kind)) +

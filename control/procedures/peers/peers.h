@@ -30,7 +30,8 @@ struct Peers {
         const DynamicBearerOptions& dynamic_bearers, std::uint16_t floor_port,
         PeerTransport& transport);
 
-  // Once all else is restored: works out what there is to tell, and begins to.
+  // Works out what to publish to each peer, and begins to send it. Call it once everything else is
+  // restored.
   void start();
 
   Links links;

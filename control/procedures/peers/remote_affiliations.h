@@ -14,9 +14,11 @@ class RemoteAffiliations {
 
   RemoteAffiliations(const Users& users, Groups& groups, Affiliations& affiliations, Links& links);
 
+  // Publishes the restored affiliations to their groups' hosts, and ends those of users whose
+  // server is no longer a peer.
   void start();
 
-  // Once the hosts have answered: puts their refusals among a response's outcomes.
+  // Puts the hosts' refusals among the outcomes of a response. Call it once they have answered.
   void confirm(const google::protobuf::Message& request, google::protobuf::Message& response) const;
 
  private:

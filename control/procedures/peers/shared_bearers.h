@@ -14,12 +14,14 @@ class SharedBearers {
   SharedBearers(Runtime& runtime, const DynamicBearerOptions& options, const Groups& groups,
                 Mbms& mbms, Links& links);
 
+  // Offers the restored bearers to the peers.
   void start();
 
-  // The link to the bearer's owner, if that has offered it to this server for its calls.
+  // Returns the link to the bearer's owner, or null if the owner has not offered the bearer for
+  // this server's calls.
   Link* lender_of(const Bearer& bearer) const;
 
-  // A borrowed bearer has come, or is now offered by other servers.
+  // Fires when a borrowed bearer has appeared, or other servers now offer it.
   Signal<const std::string& /* TMGI */> lender_changed;
 
  private:

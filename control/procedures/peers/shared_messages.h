@@ -12,6 +12,8 @@ class SharedMessages {
   SharedMessages(const Users& users, const Groups& groups, ShortData& short_data,
                  GroupEmergencies& emergencies, Alerts& alerts, Links& links, HostedGroups& hosted);
 
+  // Publishes the restored alerts and emergency states, and ends the alerts that came from a server
+  // which is no longer a peer.
   void start();
 
  private:

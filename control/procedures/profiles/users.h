@@ -20,32 +20,42 @@ class Users {
 
   absl::Status restore();
 
+  // Adds a user with its profiles (10.1.4, A.3). Repeating it with the same user succeeds.
   absl::StatusOr<v1::User> create(const v1::CreateUserRequest& request);
+  // 10.1.4.3. Returns the user with all of its profiles.
   absl::StatusOr<v1::User> get(const v1::GetUserRequest& request) const;
+  // Lists a page of this server's users. TS 23.280 has no procedure for it.
   absl::StatusOr<v1::ListUsersResponse> list(const v1::ListUsersRequest& request) const;
+  // 10.1.4.4. Replaces the user, and notifies its clients of the profiles that changed.
   absl::StatusOr<v1::User> update(const v1::UpdateUserRequest& request);
+  // Deletes the user (10.1.4), which also ends its memberships, affiliations and sessions.
   absl::Status remove(const v1::DeleteUserRequest& request);
+  // 10.1.4.5. Changes the part of a profile that is the user's own.
   absl::StatusOr<v1::User> update_preferences(const v1::UpdatePreferencesRequest& request);
+  // 10.1.4.6. Chooses the profile that the user's clients start with.
   absl::StatusOr<v1::User> preselect_profile(const v1::PreselectProfileRequest& request);
 
-  // Creates or replaces a normalized user, as its next version if anything differs.
+  // Creates or replaces a normalized user. Its version goes up if anything differs.
   const v1::User& put(v1::User user);
 
   const std::map<UserId, v1::User>& all() const { return users_; }
-  // Another server's user has the default profile here: its own server applies its real one.
+  // Returns a user. Another server's user has the default profile here, because its own server
+  // applies the real one.
   const v1::User& operator[](const UserId& user) const;
-  // The identity of a user who exists, and of a client of one who is not disabled.
+  // Parses the ID of a user of this server. Fails if there is no such user.
   absl::StatusOr<UserId> known(std::string_view text, std::string_view field = "user_id") const;
+  // Parses the identity of a client. Fails unless its user is this server's and is enabled.
   absl::StatusOr<ClientId> client(std::string_view user, std::string_view name) const;
-  // Or of one that belongs to a peer.
+  // Like `known`, but also accepts a user who belongs to a peer.
   absl::StatusOr<UserId> known_anywhere(std::string_view text,
                                         std::string_view field = "user_id") const;
-  // As `client`, or that of another server of the cluster.
+  // Like `client`, but also accepts a user of another server of the cluster.
   absl::StatusOr<ClientId> asker(std::string_view user, std::string_view name = {}) const;
-  // For what is stored, whose user may be that of a server which is no longer a peer.
+  // Turns a stored ID into a UserId, even if its user's server is no longer a peer.
   UserId recorded(const std::string& text) const { return known(text).value_or(UserId(text)); }
-  // A server that takes events, under an ID that is no user's.
+  // Parses the ID of a server that subscribes to events. Fails if a user has that ID.
   absl::StatusOr<ClientId> server(std::string_view text) const;
+  // Returns the client or the server that a subscription request names.
   template <typename Request>
   absl::StatusOr<ClientId> subscriber(const Request& request) const {
     if (request.user_id().empty() == request.server_id().empty())

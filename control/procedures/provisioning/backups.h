@@ -14,7 +14,9 @@ class Backups {
 
   explicit Backups(Runtime& runtime) : runtime_(runtime), lapse_(runtime.scheduler) {}
 
+  // Takes a new copy in place of the last, and then calls `done`. TS 23.280 has no such procedure.
   void create(const std::function<void(absl::StatusOr<v1::Backup>)>& done);
+  // Returns the part of the copy that begins at the request's offset.
   absl::StatusOr<v1::BackupChunk> read(const v1::ReadBackupRequest& request) const;
 
  private:

@@ -1,5 +1,5 @@
 // Applies a description of many users, groups, aliases, devices, bearers and areas as one change,
-// and writes one.
+// and exports such a description.
 #pragma once
 
 #include "control/procedures/aliases/aliases.h"
@@ -24,7 +24,9 @@ class Provisioner {
         aliases_(aliases),
         areas_(areas) {}
 
+  // Creates or replaces every entry, or none. A group is stored as in 10.1.5.1.
   absl::StatusOr<v1::ApplyResponse> apply(const v1::ApplyRequest& request);
+  // Returns what `apply` would need to make the same again. TS 23.280 has no procedure for it.
   absl::StatusOr<v1::Provisioning> export_all(const v1::ExportRequest& request) const;
 
  private:

@@ -12,12 +12,14 @@ class Captures {
   static constexpr std::uint64_t kDefaultBytes = 16 << 20;
   static constexpr std::uint64_t kMaxBytes = 256 << 20;
   static constexpr std::size_t kChunkBytes = 1 << 20;
-  // For this long after it has ended. Then its memory is freed.
+  // A capture can be read for this long after it has ended. Then its memory is freed.
   static constexpr Duration kKept = std::chrono::minutes(1);
 
   Captures(Runtime& runtime, CallTable& call_table);
 
+  // Begins a capture, and ends the one before it. TS 23.280 has no such procedure.
   absl::StatusOr<v1::Capture> start(const v1::StartCaptureRequest& request);
+  // Returns the part of the file that begins at the request's offset, and can end the capture.
   absl::StatusOr<v1::CaptureChunk> read(const v1::ReadCaptureRequest& request);
 
  private:

@@ -12,6 +12,7 @@ class DynamicData {
   DynamicData(Runtime& runtime, Groups& groups, Affiliations& affiliations, CallTable& call_table,
               const Subscriptions& subscriptions, GroupEmergencies& emergencies);
 
+  // 10.1.5.5. Returns the topics that the request names, or all of them.
   absl::StatusOr<v1::GroupData> get(const v1::GetGroupDataRequest& request) const;
 
  private:

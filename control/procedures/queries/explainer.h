@@ -26,8 +26,9 @@ class Explainer {
 
   explicit Explainer(const Dependencies& on) : on_(on) {}
 
-  // Asks the engine for what `explain` needs.
+  // Asks the engine for what `explain` needs. Let the engine obey before calling that.
   void inspect(const v1::ExplainRequest& request);
+  // Returns each check with its finding. TS 23.280 has no such procedure.
   absl::StatusOr<v1::Explanation> explain(const v1::ExplainRequest& request) const;
 
  private:

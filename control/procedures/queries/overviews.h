@@ -24,9 +24,9 @@ class Overviews {
 
   explicit Overviews(const Dependencies& on) : on_(on) {}
 
-  // Call this, and let the engine obey, before `get`.
+  // Asks the engine about the calls that will be shown. Let the engine obey before calling `get`.
   void inspect(const v1::GetOverviewRequest& request);
-  // Without its status.
+  // Returns the overview without its `status`. TS 23.280 has no such procedure.
   absl::StatusOr<v1::Overview> get(const v1::GetOverviewRequest& request) const;
 
  private:

@@ -1,4 +1,4 @@
-// The steps that a client's offer and a client's answer have in common. For negotiation's own use.
+// The steps that a client's offer and answer have in common. Only negotiation uses them.
 #pragma once
 
 #include "control/procedures/sessions/negotiation.h"
@@ -14,11 +14,12 @@ absl::Status refuse_line(const MediaLine& line, fmt::format_string<Args...> why,
                  fmt::format(why, std::forward<Args>(args)...));
 }
 
-// Whether the line is floor or transmission control, and then for which service.
+// Returns the service whose floor or transmission control the line offers, if it offers either.
 std::optional<v1::Service> control_service_of(const MediaLine& line);
 
-// Copies the client's addresses, directions and floor parameters into `after`, whose streams have
-// their lines and formats already. Addresses that packets proved stay while the signalled ones do.
+// Copies the client's addresses, directions and floor parameters into `after`, whose streams
+// already have their lines and formats. An address that packets have proved is kept for as long as
+// the signalled address stays the same.
 absl::Status take_client_side(const stored::Session& before, const ChosenLines& lines, bool ice,
                               const engine::LocalAddresses& local, stored::Session& after);
 

@@ -21,8 +21,10 @@ class Keys {
 
   absl::Status restore();
 
+  // Fails if the key has the wrong size, is in use with another MKI, or has used up its indexes.
   absl::Status check(std::string_view field, const v1::SrtcpKey& key) const;
-  // For a key that has been checked. It can send once the journal's open batch is durable.
+  // Returns the one context of a key that has passed `check`. The context can send once the
+  // journal's open batch is durable.
   std::shared_ptr<engine::SrtcpContext> use(const v1::SrtcpKey& key);
 
  private:

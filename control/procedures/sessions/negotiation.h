@@ -14,24 +14,26 @@ struct CodecRule {
   std::string source;  // whose they are, for a refusal
 };
 
-// What the lines of an offer ask for.
+// Returns the service that the lines of an offer ask for.
 v1::Service service_of(const Description& offer);
 
+// Answers a client's offer. The answer is the result's `server_sdp`.
 absl::StatusOr<stored::Session> answer_offer(const stored::Session& before,
                                              const Description& offer,
                                              const engine::LocalAddresses& local,
                                              const engine::ByMediaStream<CodecRule>& rules);
 
-// The result is a proposal, whose `server_sdp` is the offer.
+// Makes the server's offer. The result is a proposal, whose `server_sdp` is the offer.
 absl::StatusOr<stored::Session> make_offer(const stored::Session& before,
                                            const v1::OfferSessionRequest& request,
                                            const engine::LocalAddresses& local);
+// Completes a proposal of `make_offer` with the client's answer.
 absl::StatusOr<stored::Session> accept_answer(const stored::Session& before,
                                               const stored::Session& proposal,
                                               const Description& answer,
                                               const engine::LocalAddresses& local);
 
-// The same on every run and every machine, since it is stored.
+// Hashes an SDP. The result is stored, so it is the same in every run and on every machine.
 std::uint64_t digest_of(std::string_view text);
 
 }  // namespace tocsin::control

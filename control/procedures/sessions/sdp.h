@@ -22,7 +22,7 @@ struct MediaLine {
 
   std::string host;  // of c=, as written
   bool ipv6 = false;
-  // From its author's side.
+  // These two are as the line's author sees them.
   bool sends = true;
   bool receives = true;
   bool rtcp_mux = false;
@@ -44,8 +44,8 @@ struct Description {
   std::vector<MediaLine> lines;
 };
 
-// Takes any line ending, a byte-order mark, blank lines, and lines that it has no use for. An
-// error names the line. It leaves `id`, `version` and `origin` unset.
+// Parses an SDP with any line ending, and skips a byte-order mark, blank lines and lines that the
+// server has no use for. An error names the line. `id`, `version` and `origin` are left unset.
 absl::StatusOr<Description> parse_sdp(std::string_view text);
 
 // A line with ICE credentials gets its own address and port as the one candidate.

@@ -19,23 +19,24 @@ struct Session {
 
   const v1::Session& view() const { return record.session(); }
   bool on_demand() const { return view().options().on_demand(); }
-  // Whether it is told of its calls with Connect and Disconnect.
+  // Returns true if the session is told of its calls with Connect and Disconnect.
   bool has_call_control() const { return !on_demand() && view().control().line() != 0; }
-  // Whether Connect, or else media, would get to it.
+  // Returns true if Connect can be sent to the session, or media if it has no call control.
   bool reachable() const;
 };
 
-// Whether both are pre-established, by one client for one service.
+// Returns true if one client has pre-established both sessions for the same service.
 bool stands_for_same(const Session& one, const Session& other);
 
 bool has_stream(const v1::Session& session, engine::Stream stream);
 const v1::Stream& stream_of(const v1::Session& session, engine::Stream stream);
 v1::Stream& mutable_stream(v1::Session& session, engine::Stream stream);
-// "audio", "video" or "control".
+// Returns "audio", "video" or "control".
 const char* name_of(engine::Stream stream);
-// The addresses of its streams, which no other session may have.
+// Returns the addresses of the session's streams, which no other session may have.
 std::vector<Endpoint> remotes_of(const v1::Session& session);
 
+// Describes the session for the engine.
 engine::SessionSpec spec_of(const Session& session, Duration heard_interval);
 
 }  // namespace tocsin::control

@@ -24,10 +24,10 @@ class SessionTable {
 
   absl::Status restore(const engine::LocalAddresses& local);
 
-  // Adds or replaces a session whose addresses no other has.
+  // Adds or replaces a session. The caller has checked that no other session has its addresses.
   void put(const ClientId& client, stored::Session record);
   void release(SessionId id, const std::string& reason);
-  // Its client has made the same offer again.
+  // Notes that the client has made the same offer again, and so may have restarted.
   void repeat(SessionId id);
 
   const std::map<SessionId, Session>& all() const { return sessions_; }
@@ -35,17 +35,18 @@ class SessionTable {
   const Session* find(SessionId id) const;
   const Session* find(const Endpoint& remote) const;
   absl::StatusOr<const Session*> known(std::uint64_t id) const;
-  // Oldest first. A copy, so that the caller may release them.
+  // Returns the user's sessions, oldest first. It is a copy, so the caller may release them.
   std::vector<SessionId> of(const UserId& user) const;
-  // The client that a request means. One that names none means the user's only one.
+  // Returns the client that a request means. A request that names no client means the user's only
+  // one.
   absl::StatusOr<ClientId> resolve_client(std::string_view user, std::string_view name) const;
 
-  // It is new, or has been renegotiated, or has a new address. A handler may release it.
+  // Fires when a session is new, is renegotiated or has a new address. A handler may release it.
   Signal<SessionId> changed;
-  // It is new, or has other formats.
+  // Fires when a session is new or has other formats.
   Signal<const Session&> negotiated;
-  // Its client may have restarted, and forgotten its calls and bearers: it has asked for this
-  // session again, or for one more beside an older.
+  // Fires when the client may have restarted and forgotten its calls and bearers: it has asked for
+  // this session again, or for another beside an older one.
   Signal<const Session&> restarted;
   Signal<const Session&> releasing;
 

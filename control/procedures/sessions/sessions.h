@@ -20,18 +20,27 @@ class Sessions {
 
   absl::Status restore() { return ids_.restore(); }
 
+  // 10.3.2.2. Answers a client's offer. Repeating it returns the same session.
   absl::StatusOr<v1::Session> create(const v1::CreateSessionRequest& request);
+  // Runs 10.3.2.2 for each request of a batch.
   absl::StatusOr<v1::BatchCreateSessionsResponse> create_all(
       const v1::BatchCreateSessionsRequest& batch);
+  // 10.3.2.3, begun by the client. Answers its new offer.
   absl::StatusOr<v1::Session> modify(const v1::ModifySessionRequest& request);
+  // 10.3.2.3, begun by the server. Makes an offer, and changes nothing until `answer`.
   absl::StatusOr<v1::SessionOffer> offer(const v1::OfferSessionRequest& request);
+  // 10.3.2.3. Takes the client's answer to `offer`, and creates or changes the session.
   absl::StatusOr<v1::Session> answer(const v1::AnswerSessionRequest& request);
+  // Sets or replaces the SRTCP key of the session's control messages. TS 23.280 leaves keys to TS
+  // 33.180.
   absl::StatusOr<v1::Session> set_key(const v1::SetSessionKeyRequest& request);
+  // 10.3.2.4. Releasing a session that is gone succeeds.
   absl::Status release(const v1::ReleaseSessionRequest& request);
+  // These two only read. TS 23.280 has no procedure for them.
   absl::StatusOr<v1::Session> get(const v1::GetSessionRequest& request) const;
   absl::StatusOr<v1::ListSessionsResponse> list(const v1::ListSessionsRequest& request) const;
 
-  // Whose session or open offer this is.
+  // Returns the user who has the session, or the open offer, with this ID.
   std::optional<UserId> owner_of(SessionId id) const;
 
  private:

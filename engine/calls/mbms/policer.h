@@ -13,11 +13,12 @@ class Policer {
   // How far ahead of its rate a sender may run: room for jitter and for a video key frame.
   static constexpr Duration kBurst = std::chrono::milliseconds(500);
 
-  // Zero means no limit.
+  // A rate of zero means no limit.
   explicit Policer(std::uint64_t bits_per_second)
       : nanoseconds_per_byte_(bits_per_second == 0 ? 0
                                                    : 8e9 / static_cast<double>(bits_per_second)) {}
 
+  // Returns true, and charges for the packet, unless the sender is too far ahead of its rate.
   bool admit(Time now, std::size_t bytes) {
     if (paid_until_ > now + kBurst) return false;
     const Duration cost(

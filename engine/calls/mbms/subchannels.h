@@ -12,13 +12,14 @@ class Subchannels {
   // A newcomer gets a Map at once, unless one was sent this recently.
   static constexpr Duration kMinMapSpacing = std::chrono::milliseconds(50);
 
-  // `call` is the owner's current spec.
+  // `call` refers to the owner's pointer to its current spec.
   Subchannels(Context& context, const std::shared_ptr<const CallSpec>& call)
       : context_(context), call_(call) {}
 
   void add(std::uint8_t place, std::shared_ptr<const SubchannelSpec> spec);
   void remove(std::uint8_t place, bool unmap);
   void remove_all();
+  // Sends Map Group To Bearer on these subchannels as soon as kMinMapSpacing allows.
   void map_soon(SubchannelSet subchannels);
 
   SubchannelSet mapped() const { return mapped_; }
@@ -26,17 +27,18 @@ class Subchannels {
   // Changes the number of listeners whom a subchannel spares a unicast copy.
   void count_listener(std::uint8_t place, int change);
 
+  // Returns true if any subchannel carries the stream.
   bool carry(Stream stream) const { return carrying_[stream] != 0; }
   void send_media(Stream stream, const Payload& payload);
   void send_control(wire::AppMessage message);
-  // Restarts T15.
+  // Restarts the conversation timer T15.
   void note_activity() {
     last_activity_ = context_.now;
     if (conversation_over_) resume_conversation();
   }
   void note_past_activity(Time when) { last_activity_ = std::max(last_activity_, when); }
 
-  // The three steps by which all that send_media reads comes into the cache. Each needs the last.
+  // These three bring all that `send_media` reads into the cache. Each needs the one before it.
   [[gnu::always_inline]] void prefetch_self() const { prefetch(this, kCacheLineSize); }
   [[gnu::always_inline]] void prefetch_legs(Stream stream) const {
     for (const Subchannel& subchannel : subchannels_) {

@@ -12,22 +12,28 @@ namespace tocsin::engine {
 
 class FloorRelay {
  public:
-  // `call` is the owner's current spec.
+  // `call` refers to the owner's pointer to its current spec.
   FloorRelay(Context& context, const std::shared_ptr<const CallSpec>& call,
              Participants& participants, Delivery& delivery)
       : context_(context), call_(call), participants_(participants), delivery_(delivery) {}
 
+  // Sets the peer that controls the call, and the call's number there.
   void connect(const Session& host, CallId host_call);
 
+  // Repeats the host's last Floor Idle or Floor Taken to the participant.
   void tell_state(const Participant& to);
   void request_implicitly(const Participant& participant);
+  // Sends the host a Floor Release for a departing participant that has asked for the floor.
   void leave(const Participant& participant);
+  // Takes a participant's floor message.
   void receive(Participant& from, Ssrc ssrc, wire::FloorMessage message);
+  // Sends a local talker's packet to the host.
   void send_up(SessionId talker, const Media& media);
 
+  // These two take what the host has sent down the trunk.
   void on_message(const wire::TrunkMessage& head, Bytes bytes, const wire::FloorMessage& message);
   void on_media(const wire::TrunkAddress& address, const Media& media);
-  // Its talkers ask for the floor again.
+  // Asks for the floor again for each local talker, after the host has restarted.
   void recover();
 
  private:

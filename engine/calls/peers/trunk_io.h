@@ -21,7 +21,7 @@ inline void send_on_trunk(Context& context, const Session& peer, const wire::Tru
   context.counters.add(Counter::kPeerCopies);
 }
 
-// As one compound RTCP packet, so that SRTCP protects both parts.
+// Sends the head and the floor message as one compound RTCP packet, so that SRTCP protects both.
 inline void send_on_trunk(Context& context, const Session& peer, const wire::TrunkMessage& head,
                           Bytes floor_message) {
   const wire::AppMessage first = encode(head);

@@ -21,12 +21,15 @@ class Trunks {
   void remove(SessionId peer);
   void set_remote_user(const SetRemoteUser& command);
 
+  // Sends one copy of a talker's packet to each peer.
   void forward(SessionId talker, std::uint8_t talker_index, const Media& media, std::uint8_t dscp);
-  // `head` names the talker by its ID here.
+  // Sends a floor message to every peer. `head` names the talker by its ID on this server.
   void announce(const wire::TrunkMessage& head, Bytes message);
+  // Sends a floor message to one remote participant.
   void tell(SessionId remote, Bytes message);
 
-  // Notes who sent this message. Nothing if it may not take part.
+  // Records the remote participant who sent a message, and returns what it may do. Returns null if
+  // it may not take part.
   const ParticipantSpec* admit(SessionId remote, const wire::TrunkMessage& head,
                                const CallSpec& call);
   const absl::flat_hash_map<SessionId, ParticipantSpec>& remote_participants() const {

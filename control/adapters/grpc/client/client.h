@@ -34,9 +34,9 @@ class Stream {
  public:
   virtual ~Stream() = default;
 
-  // Blocks. At the stream's end it gives the status, which is never OK.
+  // Waits for the next message. At the stream's end it returns the status, which is never OK.
   virtual absl::Status read(Message& message) = 0;
-  // From any thread.
+  // Ends the stream. Any thread may call it.
   virtual void cancel() = 0;
 };
 
@@ -44,20 +44,23 @@ class Client {
  public:
   explicit Client(ClientOptions options);
 
+  // Makes the RPC that takes this request, and waits for its response.
   absl::Status call(const Message& request, Message& response) const;
-  // For a caller that has no use for the response.
+  // Makes the RPC, and discards its response.
   absl::Status call(const Message& request) const;
+  // Makes the RPC, and returns its response.
   template <typename Response>
   absl::StatusOr<Response> ask(const Message& request) const {
     Response response;
     if (absl::Status status = call(request, response); !status.ok()) return status;
     return response;
   }
-  // Returns at once. `done` runs on one of gRPC's threads.
+  // Makes the RPC without waiting. `done` runs on one of gRPC's threads.
   void call_async(const Message& request,
                   std::function<void(const absl::Status&, const Message& response)> done,
                   std::optional<std::chrono::nanoseconds> timeout = {}) const;
 
+  // Starts the streaming RPC that takes this request.
   std::unique_ptr<Stream> open(const Message& request) const;
 
  private:

@@ -9,15 +9,15 @@
 
 namespace tocsin::api {
 
-// $XDG_STATE_HOME/tocsin, or ~/.local/state/tocsin.
+// Returns $XDG_STATE_HOME/tocsin, or else ~/.local/state/tocsin.
 std::filesystem::path default_state_folder();
-// A socket in that folder.
+// Returns the address of the socket in that folder.
 std::string default_address();
 
-// The path in "unix:PATH" or "unix://PATH"; nothing for any other address.
+// Returns the path in "unix:PATH" or "unix://PATH", or nothing for any other address.
 std::optional<std::filesystem::path> socket_path_of(const std::string& address);
 
-// Makes its folder, and refuses a path that gRPC would take over from another server or file.
+// Makes the socket's folder. Fails if gRPC would take the path from another server or a file.
 absl::Status prepare_socket(const std::filesystem::path& path);
 
 }  // namespace tocsin::api
