@@ -26,7 +26,7 @@ class BareDpdk {
 
   // The packets must come to whole bursts of copies.
   std::uint64_t send(std::uint32_t packets) {
-    constexpr std::size_t kDestinationOffset = drivers::dpdk::kEthernetHeaderSize + 16;
+    constexpr std::size_t kDestinationOffset = drivers::kEthernetHeaderSize + 16;
     std::array<rte_mbuf*, drivers::dpdk::TransmitQueue::kBurst> burst;
     const Bytes frame = frame_;
     std::uint16_t filled = 0;

@@ -4,7 +4,7 @@
 #include "bench/workload.h"
 #include "drivers/kernel/socket_address.h"
 #include "drivers/kernel/transmit.h"
-#include "drivers/uring/ring.h"
+#include "drivers/kernel/uring/ring.h"
 
 namespace tocsin::bench {
 

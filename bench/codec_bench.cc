@@ -2,7 +2,7 @@
 #include <benchmark/benchmark.h>
 
 #include "bench/frames.h"
-#include "drivers/dpdk/frame.h"
+#include "drivers/ip/frame.h"
 #include "engine/wire/rtp.h"
 #include "engine/wire/srtcp.h"
 
@@ -39,11 +39,11 @@ void codec_checksum(benchmark::State& state) {
 }
 
 void codec_parse_frame(benchmark::State& state) {
-  const drivers::dpdk::Interface server{.mac = {2, 0, 0, 0, 0, 1},
-                                        .local = {talker_flow().destination.ip}};
+  const drivers::Interface server{.mac = {2, 0, 0, 0, 0, 1},
+                                  .local = {talker_flow().destination.ip}};
   test::Datagram frame =
       frame_of({.mac = {2, 0, 0, 0, 0, 2}}, server.mac, talker_flow(), test::rtp_packet(1));
-  repeat(state, frame, [&] { return drivers::dpdk::parse_frame(server, frame); });
+  repeat(state, frame, [&] { return drivers::parse_frame(server, frame); });
 }
 
 void codec_tunnel_header(benchmark::State& state) {

@@ -4,8 +4,8 @@
 #include "bench/comparison.h"
 #include "drivers/data_plane.h"
 #include "drivers/kernel/kernel_loop.h"
-#include "drivers/socket/socket_transport.h"
-#include "drivers/uring/uring_transport.h"
+#include "drivers/kernel/socket/socket_transport.h"
+#include "drivers/kernel/uring/uring_transport.h"
 
 namespace tocsin::bench {
 namespace {
@@ -72,7 +72,7 @@ void run(benchmark::State& state, Driver driver, const Workload& workload) {
   set_up_calls(workload, plan, worker_queues, [&] { loop.work(); });
 
   // From the worker's own socket, so that its options are the same.
-  BareKernel bare(sockets.at(engine::Port::kMedia, drivers::kernel::Family::kV4).descriptor.get(),
+  BareKernel bare(sockets.at(engine::Port::kMedia, drivers::kernel::Family::kV4).sending(),
                   workload, plan);
   const Endpoint server{test::ip("127.0.0.1"), settings.local.media_port};
   test::Datagram packet = test::rtp_packet(1, workload.packet_size);

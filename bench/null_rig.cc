@@ -1,7 +1,7 @@
 #include "bench/null_rig.h"
 
 #include "bench/frames.h"
-#include "drivers/dpdk/host_messages.h"
+#include "drivers/ip/host_messages.h"
 
 namespace tocsin::bench {
 
@@ -15,16 +15,18 @@ NullPort::NullPort(WorkerIndex workers)
                       settings.local, workers)
                .value()),
       worker_queues(workers),
-      news(workers) {}
+      state(*port, drivers::AddressClaim::State::kOwned) {
+  state.link_up = true;
+}
 
 NullWorker::NullWorker(NullPort& shared, WorkerIndex index, const Workload& workload)
     : server_(shared.port->interface()),
       gateway_{.mac = {2, 0, 0, 0, 0, 2}, .local = {server_.v4.gateway}},
       queue_(shared.port->queue(index)),
-      loop_(PollLoop::create(
-                {index, shared.settings, shared.worker_queues, doorbell_, shared.counters[index]},
-                {*shared.port, shared.link_up, shared.news})
-                .value()) {
+      loop_(std::make_unique<PollLoop>(
+          drivers::WorkerContext{index, shared.settings, shared.worker_queues, doorbell_,
+                                 shared.counters[index]},
+          shared.state)) {
   announce(gateway_, *this);
   const Endpoint to{server_.local.v4.value_or(IpAddress{}), server_.local.media_port};
   const WorkerIndex workers = shared.worker_queues.workers();

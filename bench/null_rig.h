@@ -18,14 +18,13 @@ struct NullPort {
   engine::Settings settings;
   std::unique_ptr<drivers::dpdk::Port> port;
   engine::WorkerQueues worker_queues;
-  drivers::dpdk::NeighbourNews news;
-  std::atomic<bool> link_up = true;
+  drivers::dpdk::PortState state;
   std::array<drivers::Counters, kMostWorkers> counters;
 };
 
 // It also plays the gateway behind which all clients are, and so fills its receive buffers on its
 // own time, which a real device would not take. Made, run and destroyed on one thread.
-class NullWorker final : private drivers::dpdk::FrameSink {
+class NullWorker final : private drivers::FrameSink {
  public:
   NullWorker(NullPort& shared, WorkerIndex index, const Workload& workload);
   ~NullWorker() override;
@@ -50,8 +49,8 @@ class NullWorker final : private drivers::dpdk::FrameSink {
   std::uint16_t receive(std::span<rte_mbuf*> buffers);
   Bytes next_frame();
 
-  const drivers::dpdk::Interface& server_;
-  drivers::dpdk::Interface gateway_;
+  const drivers::Interface& server_;
+  drivers::Interface gateway_;
   drivers::dpdk::Queue queue_;
   drivers::Doorbell doorbell_;
   std::unique_ptr<drivers::Loop> loop_;

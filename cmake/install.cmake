@@ -45,7 +45,7 @@ set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 # DPDK loads its drivers at run time. These are the demo's.
 set(CPACK_DEBIAN_PACKAGE_DEPENDS
-  "init-system-helpers, iproute2, librte-mempool-ring23, librte-net-af-packet23, passwd")
+  "init-system-helpers, iproute2, librte-mempool-ring${TOCSIN_DPDK_ABI}, librte-net-af-packet${TOCSIN_DPDK_ABI}, passwd")
 set(CPACK_DEBIAN_PACKAGE_SUGGESTS "dpdk, etcd-server")
 set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA conffiles postinst postrm prerm)
 list(TRANSFORM CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA PREPEND ${CMAKE_SOURCE_DIR}/cmake/debian/)

@@ -11,7 +11,17 @@ groups:
         expr: tocsin_port_up == 0
         for: 0s
         labels: {severity: critical}
-        annotations: {summary: "The DPDK port of {{ $labels.instance }} has no link."}
+        annotations: {summary: "The DPDK port of {{ $labels.instance }} is down."}
+      - alert: TocsinBondMemberDown
+        expr: tocsin_nic_link_up == 0 and on (instance) tocsin_port_up == 1
+        for: 30s
+        labels: {severity: warning}
+        annotations: {summary: "{{ $labels.nic }} of {{ $labels.instance }} has no link. Its bond goes on."}
+      - alert: TocsinAddressConflict
+        expr: increase(tocsin_address_conflicts_total[1m]) > 0
+        for: 2m
+        labels: {severity: critical}
+        annotations: {summary: "Another host uses a media address of {{ $labels.instance }}."}
       - alert: TocsinStoreDown
         expr: tocsin_store_up == 0
         for: 15s

@@ -1,44 +1,27 @@
 pkg_check_modules(liburing REQUIRED IMPORTED_TARGET GLOBAL liburing>=2.3)
 pkg_check_modules(libdpdk REQUIRED IMPORTED_TARGET GLOBAL libdpdk>=22.11)
-# For rte_ip_frag_table_del_expired_entries.
-target_compile_definitions(PkgConfig::libdpdk INTERFACE ALLOW_EXPERIMENTAL_API)
-
 pkg_check_modules(libmnl REQUIRED IMPORTED_TARGET libmnl)
+# For rte_ip_frag_table_del_expired_entries, and the bond's members in DPDK 24.11.
+target_compile_definitions(PkgConfig::libdpdk INTERFACE ALLOW_EXPERIMENTAL_API)
+# The other poll-mode drivers are loaded at run time, but this one has functions of its own.
+find_library(RTE_NET_BOND rte_net_bond HINTS ${libdpdk_LIBRARY_DIRS} REQUIRED)
 
-# What can be known of a machine without starting DPDK, which `tocsin` does not link.
-add_library(tocsin_checkup STATIC
-  checkup.cc dpdk/interface.cc dpdk/options.cc dpdk/preflight.cc uring/ring.cc)
-target_link_libraries(tocsin_checkup PUBLIC tocsin_engine absl::statusor PRIVATE PkgConfig::liburing)
+# The number that ends the names of DPDK's libraries and packages. It rises with each November release.
+string(REGEX MATCH "^([0-9]+)\\.([0-9]+)" release ${libdpdk_VERSION})
+math(EXPR abi "${CMAKE_MATCH_1} + ${CMAKE_MATCH_2} / 11")
+set(TOCSIN_DPDK_ABI ${abi} CACHE INTERNAL "")
 
-add_library(tocsin_drivers STATIC
-  counters.cc
-  data_plane.cc
-  dpdk/dpdk_log.cc
-  dpdk/eal.cc
-  dpdk/frame.cc
-  dpdk/frame_output.cc
-  dpdk/host_messages.cc
-  dpdk/ip_host.cc
-  dpdk/neighbours.cc
-  dpdk/packet_ring.cc
-  dpdk/plane.cc
-  dpdk/poll_loop.cc
-  dpdk/port.cc
-  dpdk/port_watch.cc
-  dpdk/reassembler.cc
-  dpdk/transmit_queue.cc
-  failover/address_guard.cc
-  failover/kernel_address.cc
-  kernel/kernel_loop.cc
-  kernel/plane.cc
-  kernel/send_batch.cc
-  kernel/sockets.cc
-  kernel/transmit.cc
-  socket/socket_transport.cc
-  uring/inbox.cc
-  uring/uring_transport.cc
-  worker_threads.cc)
-target_link_libraries(tocsin_drivers
-  PUBLIC tocsin_checkup Threads::Threads
-  PRIVATE Boost::headers PkgConfig::libdpdk PkgConfig::libmnl PkgConfig::liburing spdlog::spdlog)
-tocsin_batch(16 tocsin_checkup tocsin_drivers)
+# The files of this folder are what all drivers share.
+tocsin_layer(driver_base . USES engine_api PUBLIC absl::statusor Threads::Threads)
+tocsin_layer(driver_ip ip USES driver_base engine PUBLIC Boost::headers)
+tocsin_layer(driver_kernel kernel WITH socket uring USES driver_base engine
+  PUBLIC PkgConfig::liburing PRIVATE spdlog::spdlog)
+# What can be known of a DPDK port without starting DPDK, which `tocsin` does not link.
+tocsin_layer(driver_dpdk_setup dpdk/setup USES driver_ip)
+target_include_directories(tocsin_driver_dpdk_setup SYSTEM PRIVATE ${libdpdk_INCLUDE_DIRS})
+target_compile_definitions(tocsin_driver_dpdk_setup PRIVATE TOCSIN_DPDK_ABI=${TOCSIN_DPDK_ABI})
+tocsin_layer(driver_dpdk dpdk BATCH 32 USES driver_dpdk_setup
+  PRIVATE PkgConfig::libdpdk ${RTE_NET_BOND} spdlog::spdlog)
+tocsin_layer(driver_failover failover USES driver_ip PRIVATE PkgConfig::libmnl)
+tocsin_layer(checkup checkup COLD USES driver_dpdk_setup driver_kernel)
+tocsin_layer(drivers start COLD USES driver_dpdk driver_failover driver_kernel)

@@ -22,6 +22,8 @@ std::string_view name_of(Counter counter) {
       return "segmented_sends";
     case Counter::kSegmentationRefused:
       return "segmentation_refused";
+    case Counter::kSendSocketsReplaced:
+      return "send_sockets_replaced";
     case Counter::kReceiveBuffersExhausted:
       return "receive_buffers_exhausted";
     case Counter::kReceiveErrors:
@@ -42,6 +44,14 @@ std::string_view name_of(Counter counter) {
       return "address_conflicts";
     case Counter::kLinkLosses:
       return "link_losses";
+    case Counter::kPortResets:
+      return "port_resets";
+    case Counter::kPathMtusLowered:
+      return "path_mtus_lowered";
+    case Counter::kMldQueriesAnswered:
+      return "mld_queries_answered";
+    case Counter::kImplausibleIcmp:
+      return "dropped_implausible_icmp";
     case Counter::kBadFrame:
       return "dropped_bad_frame";
     case Counter::kBadChecksum:

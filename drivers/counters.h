@@ -21,6 +21,7 @@ enum class Counter : std::uint8_t {
   // The kernel drivers.
   kSegmentedSends,
   kSegmentationRefused,
+  kSendSocketsReplaced,
   // DPDK.
   kDatagramsFragmented,
   kDatagramsReassembled,
@@ -30,6 +31,10 @@ enum class Counter : std::uint8_t {
   kNeighbourChanges,
   kAddressConflicts,
   kLinkLosses,
+  kPortResets,
+  kPathMtusLowered,
+  kMldQueriesAnswered,
+  kImplausibleIcmp,
   kBadFrame,
   kBadChecksum,
   kOtherVlan,

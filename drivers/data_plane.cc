@@ -1,33 +1,6 @@
 #include "drivers/data_plane.h"
 
-#include <absl/strings/str_cat.h>
-
-#include "drivers/dpdk/options.h"
-#include "drivers/dpdk/plane.h"
-#include "drivers/kernel/plane.h"
-
 namespace tocsin::drivers {
-namespace {
-
-absl::Status check_addresses(const engine::LocalAddresses& local) {
-  if (!local.v4 && !local.v6) {
-    return absl::InvalidArgumentError("media.addresses: give an IPv4 or an IPv6 address, or both");
-  }
-  for (const std::optional<IpAddress>& address : {local.v4, local.v6}) {
-    if (address && !address->is_unicast()) {
-      return absl::InvalidArgumentError(
-          absl::StrCat("media.addresses: ", address->to_string(),
-                       " is not one host's address; give the one that clients will send to"));
-    }
-  }
-  if (local.media_port == 0 || local.floor_port == 0 || local.media_port == local.floor_port) {
-    return absl::InvalidArgumentError(
-        "media.media_port and media.floor_port must be two different ports, and not 0");
-  }
-  return absl::OkStatus();
-}
-
-}  // namespace
 
 std::string_view name_of(Driver driver) {
   switch (driver) {
@@ -46,33 +19,6 @@ std::optional<Driver> parse_driver(std::string_view name) {
     if (name == name_of(driver)) return driver;
   }
   return std::nullopt;
-}
-
-absl::Status check_options(const Options& options, const engine::Settings& settings,
-                           WorkerIndex workers) {
-  if (workers == 0 || workers > kMaxWorkers) {
-    return absl::InvalidArgumentError(
-        absl::StrCat("media.workers must be from 1 to ", kMaxWorkers));
-  }
-  if (!options.cpus.empty() && options.cpus.size() != workers) {
-    return absl::InvalidArgumentError(absl::StrCat("media.cpus names ", options.cpus.size(),
-                                                   " CPUs for ", workers,
-                                                   " workers; give one for each, or none"));
-  }
-  if (absl::Status status = check_addresses(settings.local); !status.ok()) return status;
-  return options.driver == Driver::kDpdk ? dpdk::check_options(options.dpdk, settings.local)
-                                         : absl::OkStatus();
-}
-
-absl::StatusOr<std::unique_ptr<DataPlane>> start_data_plane(const Options& options,
-                                                            const engine::Settings& settings,
-                                                            engine::WorkerQueues& worker_queues) {
-  if (absl::Status status = check_options(options, settings, worker_queues.workers());
-      !status.ok()) {
-    return status;
-  }
-  if (options.driver == Driver::kDpdk) return dpdk::start_plane(options, settings, worker_queues);
-  return kernel::start_plane(options, settings, worker_queues);
 }
 
 }  // namespace tocsin::drivers

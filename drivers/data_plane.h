@@ -1,4 +1,4 @@
-// Starts and stops the worker threads on one of the three drivers.
+// The worker threads that run on one of the three drivers, and their options.
 #pragma once
 
 #include <absl/status/statusor.h>
@@ -8,8 +8,9 @@
 #include <string>
 #include <vector>
 
-#include "drivers/failover/media_address.h"
+#include "drivers/device_counters.h"
 #include "drivers/floor_latency.h"
+#include "drivers/media_address.h"
 #include "engine/api/settings.h"
 #include "engine/api/worker_queues.h"
 
@@ -32,13 +33,14 @@ struct DpdkOptions {
   std::optional<IpAddress> gateway_v6;
   std::optional<std::uint16_t> vlan;
   std::uint16_t mtu = 1500;
+  bool detect_duplicates = true;
 };
 
 struct Options {
   Driver driver = Driver::kUring;
   std::vector<unsigned> cpus;  // one for each worker, or none to leave workers unpinned
   DpdkOptions dpdk;
-  // Called from any thread when the link goes down or comes up again (DPDK only).
+  // Called from any thread when the port stops carrying traffic or starts again (DPDK only).
   std::function<void(bool up)> on_link_change;
   // In a cluster (DPDK only). It outlives the data plane.
   PolledAddress* address = nullptr;
@@ -54,16 +56,11 @@ class DataPlane {
   // Adds the driver's own counters. Any thread may call it.
   virtual void add_counters(engine::CounterValues& totals) const = 0;
   virtual Latencies floor_latencies() const = 0;
+  // The DPDK port's device, or each member of its bond. Any thread may call it.
+  virtual std::vector<DeviceCounters> devices() const { return {}; }
+  // True if every worker has gone round its loop since this last returned true. It wakes those that
+  // sleep, so that they will have by the next call. It is for one thread.
+  virtual bool every_worker_has_turned() = 0;
 };
-
-// Finds the mistakes that show without opening a socket or a device. Starting checks this too.
-absl::Status check_options(const Options& options, const engine::Settings& settings,
-                           WorkerIndex workers);
-
-// Runs worker_queues.workers() workers, and sets their doorbells. An error names the cause and the
-// fix.
-absl::StatusOr<std::unique_ptr<DataPlane>> start_data_plane(const Options& options,
-                                                            const engine::Settings& settings,
-                                                            engine::WorkerQueues& worker_queues);
 
 }  // namespace tocsin::drivers

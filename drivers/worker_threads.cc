@@ -34,7 +34,8 @@ absl::StatusOr<std::unique_ptr<Loop>> settle_in(const WorkerContext& context,
   return make_loop(context);
 }
 
-void run(Loop& loop, const WorkerContext& context, FloorLatency& latency) {
+void run(Loop& loop, const WorkerContext& context, FloorLatency& latency,
+         std::atomic<bool>& turned) {
   const engine::Counters& counters = context.worker_queues.counters(context.index);
   while (!context.doorbell.dismissed()) {
     const std::uint64_t before = counters[engine::Counter::kFloorGrants];
@@ -42,6 +43,7 @@ void run(Loop& loop, const WorkerContext& context, FloorLatency& latency) {
     const bool busy = loop.work();
     if (const std::uint64_t grants = counters[engine::Counter::kFloorGrants] - before; grants != 0)
       latency.add(now() - began, grants);
+    turned.store(true, std::memory_order_relaxed);
     if (!busy) loop.rest();
   }
 }
@@ -62,7 +64,7 @@ absl::Status WorkerThreads::start(std::span<const unsigned> cpus, const MakeLoop
         [context, cpus, &seat, &make_loop, all_ready, report = std::move(report)]() mutable {
           const auto loop = settle_in(context, cpus, make_loop);
           report.set_value(loop.status());
-          if (all_ready.get()) run(**loop, context, seat.floor_latency);
+          if (all_ready.get()) run(**loop, context, seat.floor_latency, seat.turned);
         });
     status = ready.get();
   }
@@ -75,6 +77,16 @@ void WorkerThreads::stop() {
   for (const auto& seat : seats_) seat->doorbell->dismiss();
   for (const auto& seat : seats_) seat->thread.join();
   seats_.clear();
+}
+
+bool WorkerThreads::every_worker_has_turned() {
+  const bool all =
+      std::ranges::all_of(seats_, [](const auto& seat) { return seat->turned.load(); });
+  for (const auto& seat : seats_) {
+    if (all) seat->turned = false;
+    seat->doorbell->ring();
+  }
+  return all;
 }
 
 void WorkerThreads::add_counters(engine::CounterValues& totals) const {

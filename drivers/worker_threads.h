@@ -28,11 +28,14 @@ class WorkerThreads {
 
   void add_counters(engine::CounterValues& totals) const;
   Latencies floor_latencies() const;
+  // As DataPlane's.
+  bool every_worker_has_turned();
 
  private:
   struct Seat {
     Counters counters;
     FloorLatency floor_latency;
+    std::atomic<bool> turned{false};
     // Shared with the worker queues, which may ring it after the worker has gone.
     std::shared_ptr<Doorbell> doorbell = std::make_shared<Doorbell>();
     std::thread thread;

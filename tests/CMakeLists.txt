@@ -29,6 +29,16 @@ function(tocsin_test name)
     PROPERTIES LABELS ${name} TIMEOUT 180)
 endfunction()
 
+# tocsin_python_test(<name> <script> <arguments>...) runs a script, whose first argument is the folder
+# of the programs. Debian's own Python is the one that has the packages.
+function(tocsin_python_test name script)
+  add_test(NAME ${name}
+    COMMAND /usr/bin/python3 -B ${CMAKE_CURRENT_SOURCE_DIR}/${script} $<TARGET_FILE_DIR:tocsind> ${ARGN})
+  cmake_path(GET CMAKE_CURRENT_SOURCE_DIR FILENAME folder)
+  set_tests_properties(${name} PROPERTIES LABELS ${folder}_tests SKIP_RETURN_CODE 77 TIMEOUT 180
+    ENVIRONMENT PYTHONPATH=${CMAKE_SOURCE_DIR}/tests/release)
+endfunction()
+
 add_library(tocsin_test_support STATIC support/scenario.cc support/transcript.cc support/virtual_plane.cc)
 tocsin_batch(8 tocsin_test_support)
 target_compile_options(tocsin_test_support PRIVATE -O1)
@@ -44,4 +54,6 @@ add_subdirectory(engine)
 add_subdirectory(fuzz)
 add_subdirectory(control)
 add_subdirectory(drivers)
+add_subdirectory(install)
+add_subdirectory(pci)
 add_subdirectory(release)

@@ -5,7 +5,7 @@
 #include "apps/text/toml.h"
 #include "apps/tocsin/command.h"
 #include "configuration.pb.h"
-#include "drivers/checkup.h"
+#include "drivers/checkup/checkup.h"
 
 namespace tocsin::cli {
 namespace {

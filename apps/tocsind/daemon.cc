@@ -7,28 +7,20 @@
 
 #include "apps/tocsind/heap.h"
 #include "apps/tocsind/membership.h"
+#include "apps/tocsind/plane_status.h"
 #include "apps/tocsind/server.h"
+#include "apps/tocsind/watchdog.h"
 #include "control/adapters/sqlite/sqlite_backup.h"
 #include "control/adapters/sqlite/sqlite_store.h"
 #include "control/base/log.h"
 #include "control/runtime/event_loop.h"
+#include "drivers/start/start.h"
 
 namespace tocsin::daemon {
 namespace {
 
 constexpr Duration kMaxMonitorWait = std::chrono::seconds(2);
 constexpr Duration kMaxRestoreWait = std::chrono::seconds(15);
-
-void describe_latencies(const drivers::Latencies& latencies, v1::Histogram& histogram) {
-  for (std::size_t i = 0; i < latencies.counts.size(); ++i) {
-    histogram.set_count(histogram.count() + latencies.counts[i]);
-    if (i == drivers::kLatencyLimitsInMicroseconds.size()) break;
-    v1::Histogram::Bucket& bucket = *histogram.add_buckets();
-    bucket.set_max_seconds(drivers::kLatencyLimitsInMicroseconds[i] / 1e6);
-    bucket.set_count(histogram.count());
-  }
-  histogram.set_sum_seconds(std::chrono::duration<double>(latencies.sum).count());
-}
 
 absl::Status restore_into_etcd(const Options& options, const std::string& backup) {
   control::EventLoop loop;
@@ -96,11 +88,13 @@ class Daemon {
     spdlog::info("standing by for {} as {}", options_.core.peering.server_id,
                  control::excerpt(options_.cluster->node_name));
     sd_notify(0, "READY=1\nSTATUS=Standing by");
+    watchdog_.start();
     return absl::OkStatus();
   }
 
   void take_office(etcd::Tenancy& tenancy) {
     if (stopping_.joinable()) return;
+    watchdog_.allow_long_turns();
     spdlog::info("taking over {}, with epoch {}", options_.core.peering.server_id,
                  tenancy.epoch.revision);
     options_.core.peering.number = tenancy.number;
@@ -122,6 +116,7 @@ class Daemon {
     if (!absl::IsAborted(why) || (stopping_.joinable() && !draining_)) return stop(why);
     membership_->release_address();
     spdlog::warn("stepping down: {}", control::message_of(why));
+    watchdog_.allow_long_turns();
     invocation_.start_again();
   }
 
@@ -198,6 +193,7 @@ class Daemon {
                  name_of(plane_->driver()), options_.workers == 1 ? "" : "s",
                  membership_ ? "etcd" : options_.state.string());
     sd_notify(0, "READY=1\nSTATUS=Serving");
+    watchdog_.start();
     return absl::OkStatus();
   }
 
@@ -207,6 +203,7 @@ class Daemon {
     outcome_ = why;
     serving_ = false;
     if (why.ok()) spdlog::info(draining_ ? "handing over" : "stopping");
+    watchdog_.allow_long_turns();
     if (!draining_) sd_notify(0, "STOPPING=1");
     if (membership_ && membership_->router() != nullptr) membership_->router()->stop();
     stopping_ = std::thread([this, api = std::move(api_)]() mutable {
@@ -282,12 +279,8 @@ class Daemon {
   void describe(v1::ServerStatus& status) const {
     status.set_version(TOCSIN_VERSION);
     control::set_time(*status.mutable_start_time(), started_);
-    status.set_driver(std::string(name_of(plane_->driver())));
     status.set_port_up(port_up_);
-    engine::CounterValues counters = worker_queues_.counter_totals();
-    plane_->add_counters(counters);
-    status.mutable_counters()->insert(counters.begin(), counters.end());
-    describe_latencies(plane_->floor_latencies(), *status.mutable_floor_latency());
+    describe_plane(*plane_, worker_queues_, status);
   }
 
   const Invocation& invocation_;
@@ -301,6 +294,7 @@ class Daemon {
   std::unique_ptr<api::GrpcServer> api_;
   std::atomic<bool> serving_{false};
   std::unique_ptr<monitor::Monitor> monitor_;
+  Watchdog watchdog_{loop_, [this] { return !plane_ || plane_->every_worker_has_turned(); }};
   std::thread stopping_;
   bool draining_ = false;
   bool port_up_ = true;

@@ -7,6 +7,7 @@
 #include "apps/tocsind/table.h"
 #include "control/adapters/grpc/client/unix_socket.h"
 #include "control/base/qci.h"
+#include "drivers/start/start.h"
 
 namespace tocsin::daemon {
 namespace {
@@ -40,6 +41,7 @@ void read_dpdk(const configuration::Dpdk& given, Table table, drivers::DpdkOptio
   options.device = given.device();
   options.eal_arguments.assign(given.eal_arguments().begin(), given.eal_arguments().end());
   if (given.has_hugepages()) options.hugepages = given.hugepages();
+  if (given.has_detect_duplicates()) options.detect_duplicates = given.detect_duplicates();
   table.number("prefix_length_v4", options.prefix_length_v4, 1, 32);
   table.number("prefix_length_v6", options.prefix_length_v6, 1, 128);
   options.gateway_v4 = table.address("gateway_v4", given.gateway_v4());

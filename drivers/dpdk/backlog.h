@@ -12,7 +12,7 @@ class Backlog {
   static constexpr std::uint16_t kBurst = 32;
   static constexpr std::size_t kCapacity = 1024;
 
-  explicit Backlog(const Queue& queue) : queue_(queue) {}
+  Backlog() = default;
   Backlog(const Backlog&) = delete;
   Backlog& operator=(const Backlog&) = delete;
   ~Backlog() {
@@ -20,10 +20,10 @@ class Backlog {
   }
 
   // Overloaded if there is no room for all that the device has.
-  engine::Load fill() {
+  engine::Load fill(const Queue& queue) {
     while (added_ - taken_ + kBurst <= kCapacity) {
       std::array<rte_mbuf*, kBurst> burst;
-      const std::size_t count = rte_eth_rx_burst(queue_.port, queue_.index, burst.data(), kBurst);
+      const std::size_t count = rte_eth_rx_burst(queue.port, queue.index, burst.data(), kBurst);
       for (std::size_t i = 0; i < count; ++i) ring_[added_++ % kCapacity] = burst[i];
       if (count < kBurst) return engine::Load::kBearable;
     }
@@ -37,8 +37,11 @@ class Backlog {
     return static_cast<unsigned>(count);
   }
 
+  // How many frames have ever come in, and gone out.
+  std::size_t added() const { return added_; }
+  std::size_t taken() const { return taken_; }
+
  private:
-  Queue queue_;
   std::size_t added_ = 0;
   std::size_t taken_ = 0;
   std::array<rte_mbuf*, kCapacity> ring_{};

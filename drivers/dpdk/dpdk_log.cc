@@ -9,7 +9,7 @@
 #include <mutex>
 
 #include "drivers/clock.h"
-#include "drivers/dpdk/rate_limit.h"
+#include "drivers/ip/rate_limit.h"
 
 namespace tocsin::drivers::dpdk {
 namespace {

@@ -14,8 +14,8 @@
 #include <thread>
 
 #include "drivers/dpdk/dpdk_log.h"
-#include "drivers/dpdk/options.h"
-#include "drivers/dpdk/preflight.h"
+#include "drivers/dpdk/setup/options.h"
+#include "drivers/dpdk/setup/preflight.h"
 
 namespace tocsin::drivers::dpdk {
 namespace {
@@ -46,11 +46,11 @@ std::vector<std::string> arguments_for(const DpdkOptions& options, std::size_t m
     add({"--no-huge", "--no-shconf", "-m", absl::StrCat(std::max(megabytes, kMinPlainMegabytes))});
   }
   // A PCI device has a say in how memory is addressed. A virtual one is attached afterwards.
-  if (is_pci(options)) {
-    add({"--allow", options.device});
-  } else {
-    add({"--no-pci"});
+  const std::vector<std::string> addresses = pci_addresses(options);
+  for (const std::string& address : addresses) {
+    add({"--allow", is_bond(options) ? address : options.device});
   }
+  if (addresses.empty()) add({"--no-pci"});
   add(options.eal_arguments);
   return arguments;
 }
@@ -105,7 +105,7 @@ void run_on_interrupt_thread(std::function<void()> task) {
 
 RegisteredThread::RegisteredThread() {
   if (rte_thread_register() != 0) {
-    spdlog::warn("a worker will be slow, because DPDK has no buffer cache for it{}",
+    spdlog::warn("a thread will be slow, because DPDK has no buffer cache for it{}",
                  take_dpdk_errors());
   }
 }

@@ -2,7 +2,7 @@
 
 #include <random>
 
-#include "drivers/dpdk/fragmenter.h"
+#include "drivers/ip/fragmenter.h"
 #include "engine/wire/copy.h"
 
 namespace tocsin::drivers::dpdk {
@@ -11,15 +11,25 @@ using engine::Leg;
 using engine::Payload;
 using engine::TunnelLeg;
 
-FrameOutput::FrameOutput(const Interface& interface, bool offloads_checksums,
-                         Neighbours& neighbours, TransmitQueue& queue, Counters& counters)
+FrameOutput::FrameOutput(const Interface& interface, IpHost& host, TransmitQueue& queue,
+                         Counters& counters)
     : interface_(interface),
-      offloads_checksums_(offloads_checksums),
-      neighbours_(neighbours),
+      neighbours_(host.neighbours()),
+      path_mtus_(host.path_mtus()),
       queue_(queue),
       counters_(counters),
       prebuilt_{PrebuiltHeader(interface, false), PrebuiltHeader(interface, true)},
       next_id_(std::random_device()()) {}  // so that workers, and restarts, seldom share ids
+
+engine::Route FrameOutput::open_route(const IpAddress& to) {
+  path_mtus_.open(to);
+  return neighbours_.open(to);
+}
+
+void FrameOutput::close_route(const Leg& leg) {
+  path_mtus_.close(leg.to.ip);
+  neighbours_.close(leg.route);
+}
 
 void FrameOutput::send_all(const UdpContent& content, std::span<const Leg> legs, auto fill,
                            auto unusual) {
@@ -32,8 +42,7 @@ void FrameOutput::send_all(const UdpContent& content, std::span<const Leg> legs,
 }
 
 void FrameOutput::send(const Payload& payload, std::span<const Leg> legs) {
-  UdpContent content = content_of(payload);
-  if (!offloads_checksums_) content.sum = wire::sum(payload.bytes);
+  const UdpContent content = content_of(payload, wire::sum(payload.bytes));
   const bool staged = content.size >= kMinStagedSize && content.size <= engine::kMaxPacketSize &&
                       legs.size() >= kMinStagedLegs;
   const Bytes bytes = staged ? stage(payload.bytes, legs.front().v4) : payload.bytes;
@@ -48,8 +57,7 @@ void FrameOutput::send(const Payload& payload, std::span<const Leg> legs) {
 
 void FrameOutput::send_stamped(const Payload& payload, std::span<const Leg> legs,
                                const Ssrc* ssrcs) {
-  UdpContent content = content_of(payload);
-  if (!offloads_checksums_) content.sum = wire::sum(payload.bytes);
+  const UdpContent content = content_of(payload, wire::sum(payload.bytes));
   send_all(
       content, legs,
       [bytes = payload.bytes, ssrcs](std::size_t number, std::uint8_t* body) {
@@ -84,22 +92,16 @@ void FrameOutput::send_tunnelled(const Payload& payload, std::span<const TunnelL
   }
 }
 
-template <bool kV4>
-FrameShape FrameOutput::shape_of(const UdpContent& content) const {
-  const std::size_t link_size = prebuilt_[kV4].link_size;
-  FrameShape shape(link_size + Envelope<kV4>::kIpSize + wire::kUdpHeaderSize + content.size);
-  if (offloads_checksums_) shape.offload_checksums(kV4, link_size, Envelope<kV4>::kIpSize);
-  return shape;
-}
-
 // All that the loop needs is in locals: the compiler must assume that a store to a frame could
 // change any member.
 template <bool kV4>
 std::size_t FrameOutput::send_run(const UdpContent& content, std::span<const Leg> legs,
                                   std::size_t first, auto fill) {
-  if (!fits<kV4>(content)) return 0;
+  const std::size_t size = Envelope<kV4>::kIpSize + wire::kUdpHeaderSize + content.size;
+  if (size > interface_.mtu) return 0;
+  const bool may_not_fit = !kV4 && size > path_mtus_.smallest();
   const Envelope<kV4> envelope(prebuilt_[kV4], content);
-  const FrameShape shape = shape_of<kV4>(content);
+  const FrameShape shape(prebuilt_[kV4].link_size + size);
   const std::span<rte_mbuf* const> buffers = queue_.room();
   const std::size_t most = std::min(buffers.size(), legs.size() - first);
   const std::uint32_t first_id = next_id_;
@@ -108,6 +110,7 @@ std::size_t FrameOutput::send_run(const UdpContent& content, std::span<const Leg
     const Leg& leg = legs[first + sent];
     const NextHop& hop = neighbours_.next_hop(leg.route);
     if (leg.v4 != kV4 || !hop.resolved) break;
+    if (may_not_fit && size > path_mtus_.of(leg.to.ip)) break;
     std::uint8_t* frame = shape.apply(*buffers[sent]);
     const std::uint32_t extra_sum = fill(first + sent, frame + envelope.header_size());
     envelope.write(frame, hop.mac, leg, static_cast<std::uint16_t>(first_id + sent), extra_sum);
@@ -121,12 +124,13 @@ template <bool kV4>
 std::size_t FrameOutput::tunnel_run(const Payload& payload, std::uint16_t sum,
                                     std::span<const TunnelLeg> legs) {
   const std::size_t inner_size = legs.front().inner.header_size();
-  UdpContent content = content_of(payload);
+  UdpContent content = content_of(payload, 0);
   content.size += inner_size;
-  if (!fits<kV4>(content)) return 0;
-  if (!offloads_checksums_) content.sum = 0;
+  const std::size_t size = Envelope<kV4>::kIpSize + wire::kUdpHeaderSize + content.size;
+  if (size > interface_.mtu) return 0;
+  const bool may_not_fit = !kV4 && size > path_mtus_.smallest();
   const Envelope<kV4> envelope(prebuilt_[kV4], content);
-  const FrameShape shape = shape_of<kV4>(content);
+  const FrameShape shape(prebuilt_[kV4].link_size + size);
   const std::span<rte_mbuf* const> buffers = queue_.room();
   const std::size_t most = std::min(buffers.size(), legs.size());
   std::size_t sent = 0;
@@ -134,6 +138,7 @@ std::size_t FrameOutput::tunnel_run(const Payload& payload, std::uint16_t sum,
     const TunnelLeg& leg = legs[sent];
     const NextHop& hop = neighbours_.next_hop(leg.outer.route);
     if (leg.outer.v4 != kV4 || !hop.resolved || leg.inner.header_size() != inner_size) break;
+    if (may_not_fit && size > path_mtus_.of(leg.outer.to.ip)) break;
     std::uint8_t* frame = shape.apply(*buffers[sent]);
     std::uint8_t* inner = frame + envelope.header_size();
     const std::uint16_t inner_sum =
@@ -150,9 +155,9 @@ void FrameOutput::send_with_care(const Payload& payload, Bytes inner_header, con
              kMaxLinkHeaderSize + 2 * wire::kMaxIpUdpHeaderSize + engine::kMaxPacketSize>
       space;
   if (payload.bytes.size() > engine::kMaxPacketSize) return counters_.add(Counter::kOversized);
-  UdpContent content = content_of(payload);
+  UdpContent content = content_of(
+      payload, wire::fold(std::uint64_t{wire::sum(inner_header)} + wire::sum(payload.bytes)));
   content.size += inner_header.size();
-  content.sum = wire::fold(std::uint64_t{wire::sum(inner_header)} + wire::sum(payload.bytes));
   const std::uint32_t id = next_id_++;
   const auto write = [&](const auto& envelope) {
     envelope.write(space.data(), {}, leg, static_cast<std::uint16_t>(id));
@@ -161,12 +166,12 @@ void FrameOutput::send_with_care(const Payload& payload, Bytes inner_header, con
   };
   const MutableBytes frame = leg.v4 ? write(Envelope<true>(prebuilt_[1], content))
                                     : write(Envelope<false>(prebuilt_[0], content));
-  if (leg.route == Neighbours::kNoRoute ||
-      frame.size() <= interface_.link_header_size() + interface_.mtu) {
+  const std::size_t mtu = path_mtus_.of(leg.to.ip);
+  if (leg.route == Neighbours::kNoRoute || frame.size() <= interface_.link_header_size() + mtu) {
     return neighbours_.send(leg.route, frame);
   }
   counters_.add(Counter::kDatagramsFragmented);
-  for_each_fragment(interface_, frame, id,
+  for_each_fragment(interface_, frame, mtu, id,
                     [&](MutableBytes fragment) { neighbours_.send(leg.route, fragment); });
 }
 

@@ -1,19 +1,23 @@
 // The engine's Output for DPDK: writes a whole frame for each copy, straight into its buffer.
 #pragma once
 
-#include "drivers/dpdk/envelope.h"
-#include "drivers/dpdk/neighbours.h"
 #include "drivers/dpdk/transmit_queue.h"
+#include "drivers/ip/envelope.h"
+#include "drivers/ip/ip_host.h"
 
 namespace tocsin::drivers::dpdk {
 
 class FrameOutput final : public engine::Output {
  public:
-  FrameOutput(const Interface& interface, bool offloads_checksums, Neighbours& neighbours,
-              TransmitQueue& queue, Counters& counters);
+  FrameOutput(const Interface& interface, IpHost& host, TransmitQueue& queue, Counters& counters);
 
-  engine::Route open_route(const IpAddress& to) override { return neighbours_.open(to); }
-  void close_route(engine::Route route) override { neighbours_.close(route); }
+  // Call it when the interface's MAC has changed.
+  void rebuild_headers() {
+    prebuilt_ = {PrebuiltHeader(interface_, false), PrebuiltHeader(interface_, true)};
+  }
+
+  engine::Route open_route(const IpAddress& to) override;
+  void close_route(const engine::Leg& leg) override;
 
   void send(const engine::Payload& payload, std::span<const engine::Leg> legs) override;
   void send_tunnelled(const engine::Payload& payload,
@@ -31,15 +35,9 @@ class FrameOutput final : public engine::Output {
   // Sends to every leg, whatever care it needs. `unusual` is given the number of one that does.
   void send_all(const UdpContent& content, std::span<const engine::Leg> legs, auto fill,
                 auto unusual);
-  UdpContent content_of(const engine::Payload& payload) const {
-    return {interface_.local.number(payload.from), payload.dscp, payload.bytes.size()};
+  UdpContent content_of(const engine::Payload& payload, std::uint16_t sum) const {
+    return {interface_.local.number(payload.from), payload.dscp, payload.bytes.size(), sum};
   }
-  template <bool kV4>
-  bool fits(const UdpContent& content) const {
-    return Envelope<kV4>::kIpSize + wire::kUdpHeaderSize + content.size <= interface_.mtu;
-  }
-  template <bool kV4>
-  FrameShape shape_of(const UdpContent& content) const;
 
   // These two send to as many of the next legs as need no special care, and return how many.
   // `fill` is given a copy's number and the place of its payload, and returns its extra sum.
@@ -53,8 +51,8 @@ class FrameOutput final : public engine::Output {
   void send_with_care(const engine::Payload& payload, Bytes inner_header, const engine::Leg& leg);
 
   const Interface& interface_;
-  bool offloads_checksums_;
   Neighbours& neighbours_;
+  PathMtus& path_mtus_;
   TransmitQueue& queue_;
   Counters& counters_;
   std::array<PrebuiltHeader, 2> prebuilt_;  // IPv6, then IPv4

@@ -9,8 +9,6 @@ namespace tocsin::drivers::dpdk {
 // of 2 kB would cut the engine's largest packets.
 inline constexpr std::size_t kPacketRingSlotSize = engine::kMaxPacketSize + 256;
 
-bool is_af_packet(const DpdkOptions& options);
-
 // The device, with the arguments for its rings added unless it has some or is of another kind.
 std::string with_packet_rings(const DpdkOptions& options, WorkerIndex workers);
 

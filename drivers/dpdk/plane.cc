@@ -1,5 +1,6 @@
 #include "drivers/dpdk/plane.h"
 
+#include "drivers/clock.h"
 #include "drivers/dpdk/poll_loop.h"
 #include "drivers/dpdk/port_watch.h"
 #include "drivers/worker_threads.h"
@@ -7,21 +8,26 @@
 namespace tocsin::drivers::dpdk {
 namespace {
 
+constexpr Duration kMaxProbeWait = std::chrono::seconds(1);
+
 class DpdkPlane final : public DataPlane {
  public:
-  DpdkPlane(const Options& options, const engine::Settings& settings,
-            engine::WorkerQueues& worker_queues, std::unique_ptr<Port> port)
-      : settings_(settings),
-        port_(std::move(port)),
-        watch_(*port_, options.on_link_change),
-        news_(worker_queues.workers()),
-        address_(options.address),
-        threads_(settings_, worker_queues) {}
+  DpdkPlane(const engine::Settings& settings, engine::WorkerQueues& worker_queues,
+            std::unique_ptr<PortWatch> watch)
+      : settings_(settings), watch_(std::move(watch)), threads_(settings_, worker_queues) {}
 
-  absl::Status start(std::span<const unsigned> cpus) {
-    return threads_.start(cpus, [this](const WorkerContext& context) {
-      return PollLoop::create(context, {*port_, watch_.link_up(), news_, address_});
+  // Waits for duplicate address detection, so that a server that says it is ready can be reached.
+  absl::Status start(const Options& options) {
+    PortState& port = watch_->state();
+    absl::Status status = threads_.start(options.cpus, [&](const WorkerContext& context) {
+      return std::make_unique<PollLoop>(context, port, options.address);
     });
+    const Time deadline = now() + kMaxProbeWait;
+    while (status.ok() && port.link_up && port.claim.state() == AddressClaim::State::kTentative &&
+           now() < deadline) {
+      std::this_thread::sleep_for(std::chrono::milliseconds(1));
+    }
+    return status;
   }
 
   Driver driver() const override { return Driver::kDpdk; }
@@ -30,15 +36,16 @@ class DpdkPlane final : public DataPlane {
 
   void add_counters(engine::CounterValues& totals) const override {
     threads_.add_counters(totals);
-    watch_.counters().add_to(totals);
+    watch_->add_counters(totals);
   }
+
+  std::vector<DeviceCounters> devices() const override { return watch_->devices(); }
+
+  bool every_worker_has_turned() override { return threads_.every_worker_has_turned(); }
 
  private:
   engine::Settings settings_;
-  std::unique_ptr<Port> port_;
-  PortWatch watch_;
-  NeighbourNews news_;
-  PolledAddress* address_;
+  std::unique_ptr<PortWatch> watch_;
   WorkerThreads threads_;
 };
 
@@ -47,10 +54,10 @@ class DpdkPlane final : public DataPlane {
 absl::StatusOr<std::unique_ptr<DataPlane>> start_plane(const Options& options,
                                                        const engine::Settings& settings,
                                                        engine::WorkerQueues& worker_queues) {
-  auto port = Port::open(options.dpdk, settings.local, worker_queues.workers());
-  if (!port.ok()) return port.status();
-  auto plane = std::make_unique<DpdkPlane>(options, settings, worker_queues, *std::move(port));
-  if (absl::Status status = plane->start(options.cpus); !status.ok()) return status;
+  auto watch = PortWatch::start(options, settings.local, worker_queues.workers());
+  if (!watch.ok()) return watch.status();
+  auto plane = std::make_unique<DpdkPlane>(settings, worker_queues, *std::move(watch));
+  if (absl::Status status = plane->start(options); !status.ok()) return status;
   return plane;
 }
 

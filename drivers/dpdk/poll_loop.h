@@ -4,20 +4,12 @@
 #include "drivers/dpdk/backlog.h"
 #include "drivers/dpdk/eal.h"
 #include "drivers/dpdk/frame_output.h"
-#include "drivers/dpdk/ip_host.h"
-#include "drivers/dpdk/reassembler.h"
+#include "drivers/dpdk/port_state.h"
+#include "drivers/ip/ip_host.h"
 #include "drivers/loop.h"
 #include "engine/worker.h"
 
 namespace tocsin::drivers::dpdk {
-
-// What the workers of one port share. All of it outlives their loops.
-struct PortContext {
-  const Port& port;
-  const std::atomic<bool>& link_up;
-  NeighbourNews& news;
-  PolledAddress* address = nullptr;  // null if it is this machine's for good
-};
 
 class PollLoop final : public Loop {
  public:
@@ -29,8 +21,9 @@ class PollLoop final : public Loop {
   static constexpr Duration kShortNap = std::chrono::microseconds(50);
   static constexpr Duration kLongNap = std::chrono::milliseconds(1);
 
-  static absl::StatusOr<std::unique_ptr<Loop>> create(const WorkerContext& context,
-                                                      const PortContext& port);
+  // `port` and `address` outlive the loop. `address` is null if it is this machine's for good.
+  PollLoop(const WorkerContext& context, PortState& port, PolledAddress* address = nullptr);
+  ~PollLoop() override;
 
   bool work() override;
   void rest() override;
@@ -38,27 +31,33 @@ class PollLoop final : public Loop {
  private:
   using Space = std::array<std::uint8_t, kMaxFrameSize>;
 
-  PollLoop(const WorkerContext& context, const PortContext& port, Reassembler reassembler);
-
   bool stands_by(Time time) const { return address_ != nullptr && !address_->is_held(time); }
+  void follow_gate(PortGate::Phase phase);
+  // Returns the packets for the engine. The frames that are not for it are dealt with here.
+  std::span<const engine::Packet> sort(Time now, std::span<rte_mbuf*> buffers);
   void discover(Time now, const Discovery& discovery);
   // Sets `buffer` to null if something else has taken it over.
   std::optional<Frame> read(Time now, rte_mbuf*& buffer, Space& space);
+  void publish_progress(Time now, engine::Load load);
 
   RegisteredThread registration_;
   WorkerContext context_;
-  const Interface& interface_;
-  const std::atomic<bool>& link_up_;
+  PortState& port_;
   PolledAddress* address_;
+  PortGate::Phase phase_ = 0;
+  Interface interface_;
   Queue queue_;
   Backlog backlog_;
-  Reassembler reassembler_;
   TransmitQueue transmit_;
   IpHost host_;
   FrameOutput output_;
   engine::Worker worker_;
+  ReleaseFence fence_;
   Time last_busy_{};
-  std::array<engine::Packet, kReceiveBurst> packets_;
+  Time last_turn_{};
+  // The first so many frames of the backlog are all that arrived before that time.
+  std::optional<std::pair<std::size_t, Time>> read_mark_;
+  std::array<engine::Packet, ReleaseFence::kBurst + kReceiveBurst> packets_;
   std::vector<Space> spaces_{kReceiveBurst};  // for packets that did not arrive in one piece
 };
 

@@ -1,11 +1,12 @@
-// Owns an Ethernet device, set up with a queue pair and a pool of buffers for each worker.
+// Owns an Ethernet device or a bond of them, set up with a queue pair and a pool of buffers for
+// each worker.
 #pragma once
 
 #include <rte_ethdev.h>
 
 #include "drivers/data_plane.h"
-#include "drivers/dpdk/interface.h"
-#include "drivers/dpdk/options.h"
+#include "drivers/dpdk/setup/options.h"
+#include "drivers/ip/interface.h"
 
 namespace tocsin::drivers::dpdk {
 
@@ -14,14 +15,14 @@ struct Queue {
   std::uint16_t port = 0;
   std::uint16_t index = 0;
   rte_mempool* pool = nullptr;
-  bool offloads_checksums = false;
 };
 
 // Queues are for their workers. The rest is for one thread at a time.
 class Port {
  public:
-  static constexpr std::uint16_t kDescriptors = 2048;  // in each ring, if the device has so many
-  // For each worker: both rings, AF_XDP's fill ring, fragments, and the pool's cache.
+  // In a worker's rings of one direction together, if the device has so many.
+  static constexpr std::uint16_t kDescriptors = 2048;
+  // For each worker: both directions' rings, AF_XDP's fill ring, fragments, and the pool's cache.
   static constexpr unsigned kBuffers = kBuffersPerWorker;
 
   // Starts DPDK too. An error names the cause and the fix.
@@ -30,34 +31,57 @@ class Port {
                                                     WorkerIndex workers);
   Port(const Port&) = delete;
   Port& operator=(const Port&) = delete;
-  ~Port();
+  ~Port() { detach(); }
 
+  // No worker may use its queue during these two. The pools stay, but the port's number and MAC may
+  // change. A port that fails is left with no device, and `reattach` may be tried again.
+  //
+  // For a device that has asked to be reset.
+  absl::Status reset();
+  // Lets go of the devices, and takes those that are there now.
+  absl::Status reattach();
+
+  bool is_attached() const { return started_; }
   const Interface& interface() const { return interface_; }
-  Queue queue(WorkerIndex worker) const {
-    return {id_, worker, pools_[worker].get(), offloads_checksums_};
-  }
+  Queue queue(WorkerIndex worker) const { return {id_, worker, pools_[worker].get()}; }
+  WorkerIndex workers() const { return workers_; }
+  // Whether its queues must be asked to transmit every 100 ms, even with nothing to send.
+  bool speaks_lacp() const { return speaks_lacp_; }
 
-  bool link_is_up() const;
+  // The port itself, or the members of a bond.
+  const std::vector<std::uint16_t>& devices() const { return devices_; }
+  // Those of them that have a link, and those through which frames can leave now.
+  std::vector<std::uint16_t> linked_devices() const;
+  std::vector<std::uint16_t> carrying_devices() const;
+  bool link_is_up() const { return !carrying_devices().empty(); }
   rte_eth_stats statistics() const;
 
  private:
   using Pool = std::unique_ptr<rte_mempool, decltype(&rte_mempool_free)>;
 
-  Port(std::uint16_t id, std::string name, const Interface& interface);
+  Port(const DpdkOptions& options, const engine::LocalAddresses& local, WorkerIndex workers);
 
-  absl::Status start(WorkerIndex workers, std::uint16_t buffer_size);
-  absl::Status check_fit(WorkerIndex workers) const;
-  rte_eth_conf configuration(WorkerIndex workers) const;
-  absl::Status add_queues(WorkerIndex workers, std::uint16_t buffer_size);
+  absl::Status attach();
+  std::optional<std::uint16_t> probe(const std::string& arguments);
+  absl::Status gather_members();
+  void detach();
+  absl::Status start();
+  absl::Status check_fit() const;
+  absl::Status add_pools();
+  absl::Status add_queues();
+  void set_filters();
   absl::Status failure(std::string_view step, int result, std::string_view fix) const;
 
-  std::uint16_t id_;
+  DpdkOptions options_;
+  WorkerIndex workers_;
   std::string name_;
   Interface interface_;
-  rte_eth_dev_info device_{};
-  bool over_kernel_ = false;  // the device is a view of a Linux interface
-  bool offloads_checksums_ = false;
+  std::uint16_t id_ = 0;
+  rte_eth_dev_info info_{};
+  std::vector<std::uint16_t> devices_;
+  std::vector<std::uint16_t> probed_;  // a bond comes after its members
   bool started_ = false;
+  bool speaks_lacp_ = false;
   std::vector<Pool> pools_;
 };
 

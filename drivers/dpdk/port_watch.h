@@ -1,35 +1,63 @@
-// A thread that reads the port's link and statistics. It polls because many devices have no link
-// interrupt, and it is no worker because some take milliseconds to answer.
+// The thread that owns the port. It opens it, reads its link and statistics, and brings it back
+// after a reset or a removal. It polls because many devices have no link interrupt, and it is no
+// worker because some take seconds to answer.
 #pragma once
 
-#include <atomic>
-#include <functional>
+#include <future>
 #include <thread>
 
 #include "drivers/counters.h"
-#include "drivers/dpdk/port.h"
+#include "drivers/dpdk/device_events.h"
+#include "drivers/dpdk/device_tally.h"
+#include "drivers/dpdk/port_state.h"
 
 namespace tocsin::drivers::dpdk {
 
 class PortWatch {
  public:
   static constexpr Duration kInterval = std::chrono::milliseconds(50);
+  // Between attempts to take a device that has gone.
+  static constexpr Duration kRetryInterval = std::chrono::seconds(1);
+  // A device whose driver has not recovered by itself after this long is probed again.
+  static constexpr Duration kMaxRecovery = std::chrono::seconds(30);
+  // Another host that uses one of the addresses is logged no more often than this.
+  static constexpr Duration kRivalReportInterval = std::chrono::seconds(10);
 
-  // `on_change`, which may be empty, hears of a link that is down from the start too.
-  PortWatch(const Port& port, std::function<void(bool up)> on_change);
+  // Returns when the port is open. `options.on_link_change` hears of a link that is down from the
+  // start too.
+  static absl::StatusOr<std::unique_ptr<PortWatch>> start(const Options& options,
+                                                          const engine::LocalAddresses& local,
+                                                          WorkerIndex workers);
 
-  const std::atomic<bool>& link_up() const { return link_up_; }
-  const Counters& counters() const { return counters_; }
+  PortState& state() { return *state_; }
+  // Any thread may call these two.
+  void add_counters(engine::CounterValues& totals) const;
+  std::vector<DeviceCounters> devices() const { return tally_.totals(); }
 
  private:
-  void run(const std::stop_token& stop);
-  void read_link();
-  void read_statistics();
+  explicit PortWatch(Options options) : options_(std::move(options)) {}
 
-  const Port& port_;
-  std::function<void(bool up)> on_change_;
+  absl::Status open(const engine::LocalAddresses& local, WorkerIndex workers);
+  void watch(const std::stop_token& stop);
+  void meet(DeviceEvents::Need need);
+  void suspend(std::string_view why);
+  void resume(const absl::Status& recovered);
+  void open_gate();
+  void read_link();
+  void report(bool up);
+  void report_rival();
+
+  Options options_;
+  std::unique_ptr<Port> port_;
+  std::optional<DeviceEvents> events_;
+  std::unique_ptr<PortState> state_;
   Counters counters_;
-  std::atomic<bool> link_up_;
+  DeviceTally tally_;
+  std::vector<std::uint16_t> carrying_;
+  bool reported_up_ = true;
+  Time retry_at_ = kNever;  // set while the gate is closed
+  std::string last_failure_;
+  Time next_rival_report_{};
   std::jthread thread_;
 };
 

@@ -1,12 +1,14 @@
-// Puts the fragments of UDP datagrams together, in bounded room and time.
+// Puts the fragments of UDP datagrams together, in bounded room and time. The workers of a port
+// share one, since a device may give a datagram's fragments to different queues. Only a fragment
+// takes its lock.
 #pragma once
 
-#include <absl/status/statusor.h>
 #include <rte_ip_frag.h>
 
 #include <memory>
+#include <mutex>
 
-#include "drivers/dpdk/frame.h"
+#include "drivers/ip/frame.h"
 
 namespace tocsin::drivers::dpdk {
 
@@ -16,22 +18,22 @@ class Reassembler {
   static constexpr std::uint32_t kMaxDatagrams = 128;
   static constexpr Duration kMaxAge = std::chrono::milliseconds(500);
 
-  static absl::StatusOr<Reassembler> create(const Interface& interface, Counters& counters);
+  explicit Reassembler(const Interface& interface);
+  // False if DPDK had no memory for it.
+  bool is_usable() const { return table_ != nullptr; }
 
-  // Takes over the buffer. A datagram that it completes is put in `space`, which the fragment may
-  // point into, and which has room for kMaxFrameSize bytes.
-  std::optional<Frame> add(Time now, rte_mbuf* buffer, const Fragment& fragment,
-                           MutableBytes space);
-  void expire(Time now);
+  // For any worker. Takes over the buffer. A datagram that it completes is put in `space`, which
+  // the fragment may point into, and which has room for kMaxFrameSize bytes.
+  std::optional<Frame> add(Time now, rte_mbuf* buffer, const Fragment& fragment, MutableBytes space,
+                           Counters& counters);
+  // For the first worker.
+  void expire(Time now, Counters& counters);
 
  private:
-  Reassembler(const Interface& interface, Counters& counters, rte_ip_frag_tbl* table)
-      : interface_(interface), counters_(counters), table_(table, rte_ip_frag_table_destroy) {}
-
-  void free_discarded();
+  void free_discarded(Counters& counters);
 
   const Interface& interface_;
-  Counters& counters_;
+  std::mutex mutex_;
   std::unique_ptr<rte_ip_frag_tbl, decltype(&rte_ip_frag_table_destroy)> table_;
   rte_ip_frag_death_row discarded_{};
   Time next_sweep_{};

@@ -30,23 +30,13 @@ void TransmitQueue::refill() {
   }
 }
 
-void TransmitQueue::transmit(std::span<rte_mbuf*> frames) {
-  // A ring that cannot drain would deliver stale speech when the link came back.
-  if (!link_up_.load(std::memory_order_relaxed)) return drop(frames, Counter::kLinkDown);
-  if (!queue_.offloads_checksums) return offer_patiently(frames);
-  while (!frames.empty()) {
-    const std::size_t ready = rte_eth_tx_prepare(queue_.port, queue_.index, frames.data(),
-                                                 static_cast<std::uint16_t>(frames.size()));
-    offer_patiently(frames.first(ready));
-    if (ready == frames.size()) return;
-    drop(frames.subspan(ready, 1), Counter::kSendError);
-    frames = frames.subspan(ready + 1);
-  }
-}
-
 // A large group fills a ring faster than a link empties it, so a short wait saves its copies.
 // A ring that stays full costs one wait, not one for each burst.
-void TransmitQueue::offer_patiently(std::span<rte_mbuf*> frames) {
+void TransmitQueue::transmit(std::span<rte_mbuf*> frames) {
+  // A ring that cannot drain would deliver stale speech when the link came back.
+  if (!has_device_ || !link_up_.load(std::memory_order_relaxed)) {
+    return drop(frames, Counter::kLinkDown);
+  }
   const auto offer = [&] {
     const std::size_t sent = rte_eth_tx_burst(queue_.port, queue_.index, frames.data(),
                                               static_cast<std::uint16_t>(frames.size()));

@@ -14,27 +14,18 @@ class FrameShape {
  public:
   explicit FrameShape(std::size_t size) : size_(size) {}
 
-  void offload_checksums(bool v4, std::size_t link_size, std::size_t ip_size) {
-    flags_ = RTE_MBUF_F_TX_UDP_CKSUM |
-             (v4 ? RTE_MBUF_F_TX_IPV4 | RTE_MBUF_F_TX_IP_CKSUM : RTE_MBUF_F_TX_IPV6);
-    header_sizes_ = rte_mbuf_tx_offload(link_size, ip_size, 0, 0, 0, 0, 0);
-  }
-
   // A buffer in a pool already has one reference and one segment. Returns the frame's first byte.
   std::uint8_t* apply(rte_mbuf& buffer) const {
     buffer.data_off = RTE_PKTMBUF_HEADROOM;
-    buffer.ol_flags = flags_;
+    buffer.ol_flags = 0;
     buffer.packet_type = 0;
     buffer.pkt_len = static_cast<std::uint32_t>(size_);
     buffer.data_len = static_cast<std::uint16_t>(size_);
-    if (flags_ != 0) buffer.tx_offload = header_sizes_;  // in the descriptor's second cache line
     return static_cast<std::uint8_t*>(buffer.buf_addr) + RTE_PKTMBUF_HEADROOM;
   }
 
  private:
   std::size_t size_;
-  std::uint64_t flags_ = 0;
-  std::uint64_t header_sizes_ = 0;
 };
 
 class TransmitQueue final : public FrameSink {
@@ -57,6 +48,12 @@ class TransmitQueue final : public FrameSink {
   // The first so many of those now hold frames.
   void commit(std::size_t count) { filled_ += count; }
 
+  // With no device, frames are dropped as if the link were down.
+  void set_device(std::optional<std::uint16_t> port) {
+    has_device_ = port.has_value();
+    queue_.port = port.value_or(0);
+  }
+
   void send(Bytes frame) override;
   // Afterwards the queue holds no buffer.
   void flush();
@@ -64,7 +61,6 @@ class TransmitQueue final : public FrameSink {
  private:
   void refill();
   void transmit(std::span<rte_mbuf*> frames);
-  void offer_patiently(std::span<rte_mbuf*> frames);
   void drop(std::span<rte_mbuf*> frames, Counter reason);
 
   Queue queue_;
@@ -72,6 +68,7 @@ class TransmitQueue final : public FrameSink {
   Counters& counters_;
   std::size_t filled_ = 0;
   std::size_t taken_ = 0;
+  bool has_device_ = true;
   bool jammed_ = false;  // the last wait for room was in vain
   std::array<rte_mbuf*, kBurst> buffers_{};
 };

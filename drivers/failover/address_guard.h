@@ -3,7 +3,7 @@
 // address, since only a successor would.
 #pragma once
 
-#include "drivers/failover/media_address.h"
+#include "drivers/media_address.h"
 
 namespace tocsin::drivers {
 

@@ -10,13 +10,13 @@
 #include <sys/ioctl.h>
 
 #include "drivers/descriptor.h"
-#include "drivers/dpdk/host_messages.h"
-#include "drivers/dpdk/protocols.h"
+#include "drivers/ip/host_messages.h"
+#include "drivers/ip/protocols.h"
 
 namespace tocsin::drivers {
 namespace {
 
-class KernelAddress final : public MediaAddress, private dpdk::FrameSink {
+class KernelAddress final : public MediaAddress, private drivers::FrameSink {
  public:
   static constexpr int kMaxFramesPerLook = 256;
 
@@ -27,7 +27,7 @@ class KernelAddress final : public MediaAddress, private dpdk::FrameSink {
   // Returns errno, or zero.
   int open(const std::string& name) {
     if (!netlink_ || mnl_socket_bind(netlink_.get(), 0, MNL_SOCKET_AUTOPID) != 0) return errno;
-    for (const dpdk::EtherType type : {dpdk::EtherType::kArp, dpdk::EtherType::kIpv6}) {
+    for (const drivers::EtherType type : {drivers::EtherType::kArp, drivers::EtherType::kIpv6}) {
       if (const int error = listen_for(type); error != 0) return error;
     }
     ifreq request{};
@@ -47,7 +47,7 @@ class KernelAddress final : public MediaAddress, private dpdk::FrameSink {
   }
 
   void release() override { change(RTM_DELADDR, {}); }
-  void announce() override { dpdk::announce(interface_, *this); }
+  void announce() override { drivers::announce(interface_, *this); }
 
   bool contested() override {
     bool found = false;
@@ -56,9 +56,9 @@ class KernelAddress final : public MediaAddress, private dpdk::FrameSink {
       for (int taken = 0; taken < kMaxFramesPerLook; ++taken) {
         const ssize_t size = recv(socket.get(), bytes.data(), bytes.size(), MSG_DONTWAIT);
         if (size <= 0) break;
-        const dpdk::Frame frame =
-            dpdk::parse_frame(interface_, {bytes.data(), static_cast<std::size_t>(size)});
-        const auto* discovery = std::get_if<dpdk::Discovery>(&frame);
+        const drivers::Frame frame =
+            drivers::parse_frame(interface_, {bytes.data(), static_cast<std::size_t>(size)});
+        const auto* discovery = std::get_if<drivers::Discovery>(&frame);
         found |= discovery != nullptr && interface_.has(discovery->sender.ip);
       }
     }
@@ -75,11 +75,11 @@ class KernelAddress final : public MediaAddress, private dpdk::FrameSink {
   }
 
   // Of IPv6 only ICMP, or the socket would get a copy of all media.
-  int listen_for(dpdk::EtherType type) {
+  int listen_for(drivers::EtherType type) {
     const int fd = sockets_.emplace_back(socket(AF_PACKET, SOCK_RAW | SOCK_CLOEXEC, 0)).get();
     std::array<sock_filter, 4> program{
-        {{BPF_LD | BPF_B | BPF_ABS, 0, 0, dpdk::kEthernetHeaderSize + 6},
-         {BPF_JMP | BPF_JEQ | BPF_K, 0, 1, dpdk::kIcmpv6Protocol},
+        {{BPF_LD | BPF_B | BPF_ABS, 0, 0, drivers::kEthernetHeaderSize + 6},
+         {BPF_JMP | BPF_JEQ | BPF_K, 0, 1, kIcmpv6Protocol},
          {BPF_RET | BPF_K, 0, 0, UINT16_MAX},
          {BPF_RET | BPF_K, 0, 0, 0}}};
     const sock_fprog filter{program.size(), program.data()};
@@ -87,7 +87,7 @@ class KernelAddress final : public MediaAddress, private dpdk::FrameSink {
                            .sll_protocol = htons(raw(type)),
                            .sll_ifindex = static_cast<int>(index_)};
     const bool done = fd >= 0 &&
-                      (type == dpdk::EtherType::kArp ||
+                      (type == drivers::EtherType::kArp ||
                        setsockopt(fd, SOL_SOCKET, SO_ATTACH_FILTER, &filter, sizeof filter) == 0) &&
                       bind(fd, reinterpret_cast<const sockaddr*>(&link), sizeof link) == 0;
     return done ? 0 : errno;
@@ -122,7 +122,7 @@ class KernelAddress final : public MediaAddress, private dpdk::FrameSink {
   }
 
   unsigned index_;
-  dpdk::Interface interface_;
+  drivers::Interface interface_;
   std::unique_ptr<mnl_socket, decltype(&mnl_socket_close)> netlink_{
       mnl_socket_open2(NETLINK_ROUTE, SOCK_CLOEXEC), mnl_socket_close};
   std::vector<Descriptor> sockets_;

@@ -5,7 +5,7 @@
 
 #include <memory>
 
-#include "drivers/failover/media_address.h"
+#include "drivers/media_address.h"
 #include "engine/api/settings.h"
 
 namespace tocsin::drivers {

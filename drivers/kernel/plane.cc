@@ -3,8 +3,8 @@
 #include <spdlog/spdlog.h>
 
 #include "drivers/kernel/kernel_loop.h"
-#include "drivers/socket/socket_transport.h"
-#include "drivers/uring/uring_transport.h"
+#include "drivers/kernel/socket/socket_transport.h"
+#include "drivers/kernel/uring/uring_transport.h"
 #include "drivers/worker_threads.h"
 
 namespace tocsin::drivers::kernel {
@@ -33,6 +33,8 @@ class KernelPlane final : public DataPlane {
     }
     kernel.add_to(totals);
   }
+
+  bool every_worker_has_turned() override { return threads_.every_worker_has_turned(); }
 
  private:
   absl::StatusOr<std::unique_ptr<Loop>> loop_for(const WorkerContext& context) const {

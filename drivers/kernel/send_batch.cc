@@ -2,6 +2,8 @@
 
 #include <netinet/udp.h>
 
+#include <thread>
+
 #include "drivers/clock.h"
 #include "engine/wire/checksum.h"
 #include "engine/wire/copy.h"
@@ -9,8 +11,8 @@
 namespace tocsin::drivers::kernel {
 namespace {
 
-// A socket reports room only when it is half empty, long after a message would fit again.
-constexpr Duration kRetryInterval = std::chrono::milliseconds(1);
+// A socket reports room only when it is half empty, and an interface's queue never does.
+constexpr Duration kRetryInterval = std::chrono::microseconds(250);
 
 template <typename Value>
 void append_control(msghdr& header, int level, int type, Value value) {
@@ -25,6 +27,9 @@ void append_control(msghdr& header, int level, int type, Value value) {
 
 // A device without checksum offload gives EIO; a path with a small MTU gives one of the others.
 bool may_be_segmentation(int error) { return error == EIO || error == EINVAL || error == EMSGSIZE; }
+
+// The socket's buffer is full, or the interface's queue is.
+bool lacks_room(int error) { return error == EAGAIN || error == ENOBUFS; }
 
 Counter outcome_of(int error) {
   switch (error) {
@@ -104,7 +109,7 @@ void SendBatch::add(const engine::Payload& payload, const engine::Leg& leg, Muta
 
   std::uint16_t place = place_of(leg);
   Entry* earlier = index_[place];
-  if (earlier && can_extend(*earlier, socket.descriptor.get(), payload.dscp, datagram.size())) {
+  if (earlier && can_extend(*earlier, socket.sending(), payload.dscp, datagram.size())) {
     earlier->segments[earlier->header.msg_iovlen++] = segment;
     return;
   }
@@ -116,7 +121,7 @@ void SendBatch::add(const engine::Payload& payload, const engine::Leg& leg, Muta
   Entry& entry = entries_[size_++];
   index_[place] = &entry;
   entry.place = place;
-  entry.socket = socket.descriptor.get();
+  entry.socket = socket.sending();
   entry.to = leg.to;
   entry.dscp = payload.dscp;
   entry.marked = payload.dscp != socket.dscp;
@@ -169,26 +174,67 @@ void SendBatch::submit() {
 }
 
 // A large group fills a socket faster than a link empties it, so a short wait saves its copies.
-// A socket that stays full costs one wait, not one for each batch.
+// A queue that stays full costs one wait, not one for each batch.
 void SendBatch::transmit_patiently(std::span<Message*> messages) {
-  const auto transmit_and_keep_refused = [&] {
-    transmit_(messages);
-    const auto end = std::remove_if(messages.begin(), messages.end(), [](const Message* message) {
-      return message->error != EAGAIN;
-    });
-    messages = messages.first(end - messages.begin());
-  };
-  transmit_and_keep_refused();
-  if (!messages.empty() && !jammed_) {
-    counters_.add(Counter::kSendStalls);
-    const Time deadline = now() + kMaxStall;
-    do {
-      pollfd room{.fd = messages.front()->socket, .events = POLLOUT};
-      poll_until({&room, 1}, now() + kRetryInterval);
-      transmit_and_keep_refused();
-    } while (!messages.empty() && now() < deadline);
+  messages = transmit_once(messages);
+  if (messages.empty()) {
+    jammed_ = false;
+    return;
   }
+  Time progressed = now();
+  if (jammed_ || progressed < no_wait_until_) {
+    if (replace_full_senders(messages)) transmit_once(messages);
+    return;
+  }
+  counters_.add(Counter::kSendStalls);
+  const Time deadline = progressed + kMaxStall;
+  do {
+    std::this_thread::sleep_for(kRetryInterval);
+    if (now() - progressed >= kStuckTime) replace_full_senders(messages);
+    const std::size_t before = messages.size();
+    messages = transmit_once(messages);
+    if (messages.size() != before) progressed = now();
+  } while (!messages.empty() && now() < deadline);
   jammed_ = !messages.empty();
+  if (jammed_) no_wait_until_ = now() + kCalmTime;
+}
+
+// An ICMP error for any earlier datagram fails the sender's next message, whatever its destination.
+// The receiving socket hears of no such errors, so what fails there too is the message's own fault.
+std::span<Message*> SendBatch::transmit_once(std::span<Message*> messages) {
+  transmit_(messages);
+  std::size_t refused = 0;
+  for (Message* message : messages) {
+    if (message->error == 0) continue;
+    if (!lacks_room(message->error)) {
+      const int sender = message->socket;
+      message->socket = sockets_.sending_through(sender).descriptor.get();
+      transmit_({&message, 1});
+      message->socket = sender;
+    }
+    if (lacks_room(message->error)) messages[refused++] = message;
+  }
+  return messages.first(refused);
+}
+
+// Datagrams for a neighbour that does not answer ARP stay in the socket's buffer for 3 s, and a few
+// such neighbours fill it. A buffer that the link is draining is never stuck for so long.
+bool SendBatch::replace_full_senders(std::span<Message* const> messages) {
+  if (now() < replaced_at_ + kStuckTime) return false;
+  bool replaced = false;
+  for (const engine::Port port : kPorts) {
+    for (const Family family : kFamilies) {
+      const Socket& socket = sockets_.at(port, family);
+      const bool is_full = std::ranges::any_of(messages, [&](const Message* message) {
+        return message->error == EAGAIN && message->socket == socket.sending();
+      });
+      if (!is_full || !socket.replace_sender()) continue;
+      counters_.add(Counter::kSendSocketsReplaced);
+      replaced = true;
+    }
+  }
+  if (replaced) replaced_at_ = now();
+  return replaced;
 }
 
 void SendBatch::send_segments_singly(Entry& entry) {

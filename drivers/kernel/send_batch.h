@@ -22,6 +22,10 @@ class SendBatch final : public engine::Output {
   static constexpr std::size_t kMaxSegmentSize = 1500 - wire::kMaxIpUdpHeaderSize;
   // How long a batch waits for room in a socket before what is left of it is dropped.
   static constexpr Duration kMaxStall = std::chrono::milliseconds(20);
+  // After a wait in vain, batches do not wait for at least this long.
+  static constexpr Duration kCalmTime = std::chrono::milliseconds(200);
+  // A socket that has taken nothing for this long is replaced, and no more often than this.
+  static constexpr Duration kStuckTime = std::chrono::milliseconds(1);
 
   using Transmit = std::function<void(std::span<Message* const>)>;
 
@@ -29,7 +33,7 @@ class SendBatch final : public engine::Output {
 
   // The kernel finds next hops itself.
   engine::Route open_route(const IpAddress&) override { return {}; }
-  void close_route(engine::Route) override {}
+  void close_route(const engine::Leg&) override {}
 
   void send(const engine::Payload& payload, std::span<const engine::Leg> legs) override;
   void send_tunnelled(const engine::Payload& payload,
@@ -59,6 +63,9 @@ class SendBatch final : public engine::Output {
   bool can_extend(const Entry& entry, int socket, std::uint8_t dscp, std::size_t size) const;
   void submit();
   void transmit_patiently(std::span<Message*> messages);
+  // Returns those that found no room.
+  std::span<Message*> transmit_once(std::span<Message*> messages);
+  bool replace_full_senders(std::span<Message* const> messages);
   void send_segments_singly(Entry& entry);
   void count(const Entry& entry);
 
@@ -71,7 +78,9 @@ class SendBatch final : public engine::Output {
   std::size_t size_ = 0;
   std::array<Entry*, kIndexSize> index_{};  // by endpoint, open addressing
   bool segmenting_ = true;
-  bool jammed_ = false;  // the last wait for room was in vain
+  bool jammed_ = false;  // no batch has left whole since a wait was in vain
+  Time no_wait_until_{};
+  Time replaced_at_{};
 };
 
 }  // namespace tocsin::drivers::kernel

@@ -1,6 +1,7 @@
 #include "drivers/kernel/sockets.h"
 
 #include <absl/strings/str_cat.h>
+#include <fcntl.h>
 #include <ifaddrs.h>
 #include <linux/filter.h>
 #include <linux/sock_diag.h>
@@ -10,7 +11,6 @@
 #include <thread>
 
 #include "drivers/clock.h"
-#include "drivers/kernel/socket_address.h"
 
 namespace tocsin::drivers::kernel {
 namespace {
@@ -102,24 +102,41 @@ bool steer_by_source(int socket, bool v4, WorkerIndex workers) {
              sock_fprog{program.size(), program.data()});
 }
 
+// Closed if it fails. Its receive buffer would hold only ICMP errors, which nobody reads.
+Descriptor open_sender(const Socket& receiver) {
+  const SocketAddress& local = receiver.local;
+  Descriptor sender(socket(local.any.sa_family, SOCK_DGRAM | SOCK_CLOEXEC, 0));
+  const int fd = sender.get();
+  const bool opened = set(fd, SOL_SOCKET, SO_REUSEPORT, 1) && configure(fd, local, receiver.dscp) &&
+                      set(fd, SOL_SOCKET, SO_RCVBUF, 0) &&
+                      (local.is_v4() ? set(fd, IPPROTO_IP, IP_RECVERR, 1)
+                                     : set(fd, IPPROTO_IPV6, IPV6_RECVERR, 1)) &&
+                      bind(fd, &local.any, local.size()) == 0;
+  return opened ? std::move(sender) : Descriptor();
+}
+
 // One socket for each worker. The first binds before it offers to share, so it fails if any other
-// process has the port, even one that would share it.
-absl::StatusOr<std::vector<Descriptor>> open_group(const Endpoint& local, std::uint8_t dscp,
-                                                   WorkerIndex workers) {
+// process has the port, even one that would share it. The senders bind last, so that the numbers by
+// which datagrams are steered are those of the receivers.
+absl::StatusOr<std::vector<Socket>> open_group(const Endpoint& local, std::uint8_t dscp,
+                                               WorkerIndex workers) {
   SocketAddress address = SocketAddress::of(local);
   if (!address.is_v4()) address.v6.sin6_scope_id = interface_with(local.ip);
-  std::vector<Descriptor> group;
+  std::vector<Socket> group;
   while (group.size() < workers) {
     const bool first = group.empty();
-    const int fd =
-        group.emplace_back(socket(address.any.sa_family, SOCK_DGRAM | SOCK_CLOEXEC, 0)).get();
+    const int fd = socket(address.any.sa_family, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+    group.push_back({Descriptor(fd), dscp, address});
     if (fd < 0 || (!first && !set(fd, SOL_SOCKET, SO_REUSEPORT, 1))) return failure(local, errno);
     if (const int error = bind_patiently(fd, address); error != 0) return failure(local, error);
-    if (!configure(fd, address, dscp)) return failure(local, errno);
-    if (first && workers > 1 && !set(fd, SOL_SOCKET, SO_REUSEPORT, 1)) return failure(local, errno);
+    if (!configure(fd, address, dscp) || !set(fd, SOL_SOCKET, SO_REUSEPORT, 1)) {
+      return failure(local, errno);
+    }
   }
-  if (workers > 1 && !steer_by_source(group.front().get(), address.is_v4(), workers)) {
-    return failure(local, errno);
+  for (Socket& member : group) member.sender = open_sender(member);
+  if (!steer_by_source(group.front().descriptor.get(), address.is_v4(), workers)) {
+    if (workers > 1) return failure(local, errno);
+    group.front().sender = Descriptor();
   }
   return group;
 }
@@ -134,6 +151,20 @@ std::array<std::uint32_t, SK_MEMINFO_VARS> memory_of(const Socket& socket) {
 
 }  // namespace
 
+bool Socket::replace_sender() const {
+  const Descriptor fresh = sender ? open_sender(*this) : Descriptor();
+  return fresh && dup3(fresh.get(), sender.get(), O_CLOEXEC) >= 0;
+}
+
+const Socket& Sockets::sending_through(int descriptor) const {
+  for (const auto& of_port : sockets_) {
+    for (const Socket& socket : of_port) {
+      if (socket.sending() == descriptor) return socket;
+    }
+  }
+  std::abort();
+}
+
 absl::StatusOr<std::vector<Sockets>> Sockets::open(const engine::Settings& settings,
                                                    WorkerIndex workers) {
   std::vector<Sockets> all(workers);
@@ -146,7 +177,7 @@ absl::StatusOr<std::vector<Sockets>> Sockets::open(const engine::Settings& setti
       auto group = open_group({*ip, settings.local.number(port)}, dscp, workers);
       if (!group.ok()) return group.status();
       for (WorkerIndex worker = 0; worker < workers; ++worker) {
-        all[worker].sockets_[raw(port)][raw(family)] = {std::move((*group)[worker]), dscp};
+        all[worker].sockets_[raw(port)][raw(family)] = std::move((*group)[worker]);
       }
     }
   }

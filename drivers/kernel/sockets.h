@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "drivers/descriptor.h"
+#include "drivers/kernel/socket_address.h"
 #include "engine/api/settings.h"
 
 namespace tocsin::drivers::kernel {
@@ -18,6 +19,16 @@ inline constexpr std::array kPorts{engine::Port::kMedia, engine::Port::kFloor};
 struct Socket {
   Descriptor descriptor;  // closed where the server has no address of the family
   std::uint8_t dscp = 0;  // the mark of a datagram that asks for no other
+  SocketAddress local{};
+  // A second socket on the same port, which only sends. It can be replaced without losing what has
+  // arrived, and it reports drops in the interface's queue without ICMP errors disturbing receives.
+  // It is closed where the kernel cannot steer datagrams away from it.
+  Descriptor sender;
+
+  int sending() const { return sender ? sender.get() : descriptor.get(); }
+  // Gives `sender` an empty send buffer under the same number. What waits in the old one still
+  // leaves. Returns whether it could.
+  bool replace_sender() const;
 };
 
 // One worker's.
@@ -33,6 +44,8 @@ class Sockets {
   const Socket& at(engine::Port port, Family family) const {
     return sockets_[raw(port)][raw(family)];
   }
+  // The one whose `sending()` this is.
+  const Socket& sending_through(int descriptor) const;
   // Whether the kernel granted less than kBufferSize.
   bool buffers_capped() const;
   // Overloaded while a media socket is more than half full.

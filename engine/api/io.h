@@ -58,7 +58,8 @@ class Output {
   // Returns the way to an address. It is called when a session or bearer is made, so that the next
   // hop is known before the first packet.
   virtual Route open_route(const IpAddress& to) = 0;
-  virtual void close_route(Route route) = 0;
+  // Takes the leg that was made with the route.
+  virtual void close_route(const Leg& leg) = 0;
 
   // Sends one copy of the payload to each leg.
   virtual void send(const Payload& payload, std::span<const Leg> legs) = 0;

@@ -35,7 +35,7 @@ void Ingress::receive_stun(const Packet& packet) {
   const wire::BindingResponse response(*check, packet.source, session->spec->ice_password);
   const Leg leg = make_leg(packet.source, context_.output.open_route(packet.source.ip));
   context_.output.send({response.bytes(), packet.port, context_.settings.dscp.control}, {&leg, 1});
-  context_.output.close_route(leg.route);
+  context_.output.close_route(leg);
 }
 
 }  // namespace tocsin::engine

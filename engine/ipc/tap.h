@@ -24,7 +24,7 @@ class Tap final : public Output {
   }
 
   Route open_route(const IpAddress& to) override { return output_.open_route(to); }
-  void close_route(Route route) override { output_.close_route(route); }
+  void close_route(const Leg& leg) override { output_.close_route(leg); }
   void send(const Payload& payload, std::span<const Leg> legs) override {
     if (recording_ != nullptr) [[unlikely]]
       record(payload, legs);

@@ -131,7 +131,7 @@ void Directory::set_remote(Session& session, Stream stream, const std::optional<
   session.legs[stream] = remote ? make_leg(*remote, output_.open_route(remote->ip)) : Leg{};
   if (remote) by_remote_[*remote] = &session;
   if (before.to.port == 0) return;
-  output_.close_route(before.route);
+  output_.close_route(before);
   if (std::ranges::none_of(kStreams,
                            [&](Stream other) { return session.is_at(other, before.to); })) {
     by_remote_.erase(before.to);

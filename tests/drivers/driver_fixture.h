@@ -5,7 +5,7 @@
 
 #include <deque>
 
-#include "drivers/data_plane.h"
+#include "drivers/start/start.h"
 #include "tests/drivers/udp_socket.h"
 #include "tests/support/network_namespace.h"
 
@@ -57,7 +57,7 @@ class DriverFixture : public testing::Test {
   testing::AssertionResult reaches(const std::string& name, std::uint64_t value) const;
   // The drop counters that are not zero.
   engine::CounterValues drops() const;
-  const drivers::DataPlane& plane() const { return *plane_; }
+  drivers::DataPlane& plane() const { return *plane_; }
 
   drivers::Options options;
   engine::Settings settings;

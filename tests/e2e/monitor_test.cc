@@ -67,6 +67,7 @@ TEST_F(Monitor, MetricsPassPromtoolAndHaveAllThatTheRulesTheDashboardAndTheManua
       for panel in json.load(open("configs/grafana-dashboard.json"))["panels"] for target in panel["targets"]]))' > ~/panels.yml
     promtool check rules ~/panels.yml > /dev/null
     for name in $(grep -ohE '(tocsin|process)_[a-z_]+' configs/{prometheus-rules.yml,grafana-dashboard.json} docs/metrics.md); do
+      [[ $name != tocsin_nic_* ]] || continue  # this driver has no NIC, so PciNic checks those
       grep -qE "^(# TYPE )?$name[ {]" ~/metrics || echo $name
     done)"),
             "");

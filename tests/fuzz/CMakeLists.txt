@@ -13,7 +13,7 @@ function(tocsin_fuzzer name)
 endfunction()
 
 add_custom_target(fuzzers)
-tocsin_fuzzer(frame tocsin_drivers)
+tocsin_fuzzer(frame tocsin_driver_ip)
 tocsin_fuzzer(mb2c tocsin_mb2c)
 tocsin_fuzzer(packet tocsin_engine_rig)
 tocsin_fuzzer(text tocsin_api tocsin_text)

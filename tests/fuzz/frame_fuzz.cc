@@ -3,11 +3,11 @@
 #include <cstdlib>
 #include <vector>
 
-#include "drivers/dpdk/host_messages.h"
-#include "drivers/dpdk/protocols.h"
+#include "drivers/ip/host_messages.h"
+#include "drivers/ip/protocols.h"
 #include "engine/base/overloaded.h"
 
-namespace tocsin::drivers::dpdk {
+namespace tocsin::drivers {
 namespace {
 
 void require(bool condition) {
@@ -77,20 +77,28 @@ void receive(std::uint8_t choices, MutableBytes frame) {
                            fragment.link_header_size + fragment.ip_header_size < frame.size());
                  },
                  [&](const Discovery& discovery) {
-                   if (discovery.asks_for_us)
-                     answer_solicitation(interface, discovery.sender, asker);
+                   if (discovery.asks_for != Discovery::Target::kNothing)
+                     answer_solicitation(interface, discovery, asker);
                  },
                  [&](const EchoRequest& request) { answer_echo(interface, request, asker); },
+                 [&](const PacketTooBig& too_big) {
+                   require(too_big.mtu >= kMinMtuV6 && !too_big.destination.is_v4());
+                 },
+                 [&](const ListenerQuery& query) {
+                   report_groups(interface,
+                                 query.version_1 ? MldReport::kVersion1 : MldReport::kCurrent,
+                                 asker);
+                 },
              },
              parse_frame(interface, frame, report));
 }
 
 }  // namespace
-}  // namespace tocsin::drivers::dpdk
+}  // namespace tocsin::drivers
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   if (size == 0) return 0;
   std::vector<std::uint8_t> frame(data + 1, data + size);
-  tocsin::drivers::dpdk::receive(data[0], frame);
+  tocsin::drivers::receive(data[0], frame);
   return 0;
 }

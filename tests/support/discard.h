@@ -8,7 +8,7 @@ namespace tocsin::test {
 class Discard final : public engine::Output {
  public:
   engine::Route open_route(const IpAddress&) override { return {}; }
-  void close_route(engine::Route) override {}
+  void close_route(const engine::Leg&) override {}
   void send(const engine::Payload&, std::span<const engine::Leg>) override {}
   void send_tunnelled(const engine::Payload&, std::span<const engine::TunnelLeg>) override {}
   void send_stamped(const engine::Payload&, std::span<const engine::Leg>, const Ssrc*) override {}

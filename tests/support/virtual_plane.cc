@@ -45,7 +45,7 @@ engine::Route VirtualPlane::open_route(const IpAddress& /*to*/) {
   return {};
 }
 
-void VirtualPlane::close_route(engine::Route /*route*/) { --open_routes_; }
+void VirtualPlane::close_route(const engine::Leg& /*leg*/) { --open_routes_; }
 
 void VirtualPlane::send(const engine::Payload& payload, std::span<const engine::Leg> legs) {
   for (const engine::Leg& leg : legs) {

@@ -44,7 +44,7 @@ class VirtualPlane final : private engine::Output {
 
  private:
   engine::Route open_route(const IpAddress& to) override;
-  void close_route(engine::Route route) override;
+  void close_route(const engine::Leg& leg) override;
   void send(const engine::Payload& payload, std::span<const engine::Leg> legs) override;
   void send_tunnelled(const engine::Payload& payload,
                       std::span<const engine::TunnelLeg> legs) override;

@@ -5,10 +5,10 @@
 #include "apps/lab/load/network.h"
 #include "drivers/clock.h"
 #include "drivers/dpdk/eal.h"
-#include "drivers/dpdk/ip_host.h"
-#include "drivers/dpdk/options.h"
-#include "drivers/dpdk/protocols.h"
+#include "drivers/dpdk/setup/options.h"
 #include "drivers/dpdk/transmit_queue.h"
+#include "drivers/ip/ip_host.h"
+#include "drivers/ip/protocols.h"
 #include "engine/wire/copy.h"
 
 namespace tocsin::lab::load {
@@ -37,10 +37,10 @@ class DpdkNetwork final : public Network {
   }
 
   void send(const Endpoint& from, const Endpoint& to, Bytes payload) override {
-    std::array<std::uint8_t, dpdk::kMaxFrameSize> frame;
+    std::array<std::uint8_t, drivers::kMaxFrameSize> frame;
     const wire::UdpFlow flow{from, to};
     std::uint8_t* ip =
-        port_->interface().write_link_header(frame.data(), {}, dpdk::EtherType::kIpv4);
+        port_->interface().write_link_header(frame.data(), {}, drivers::EtherType::kIpv4);
     wire::write_ip_udp_header(flow, 0, payload.size(), wire::sum(payload), ip);
     host_.neighbours().send(route_, {frame.data(), wire::copy(payload, ip + flow.header_size())});
   }
@@ -57,8 +57,8 @@ class DpdkNetwork final : public Network {
         ++count;
         continue;
       }
-      const dpdk::Frame other = dpdk::parse_frame(port_->interface(), frame);
-      if (const auto* arp = std::get_if<dpdk::Discovery>(&other))
+      const drivers::Frame other = drivers::parse_frame(port_->interface(), frame);
+      if (const auto* arp = std::get_if<drivers::Discovery>(&other))
         host_.receive(drivers::now(), *arp);
     }
     return {arrivals_.data(), count};
@@ -75,17 +75,17 @@ class DpdkNetwork final : public Network {
   // generator slower than the server.
   bool read_udp(Bytes frame, Arrival& arrival) const {
     constexpr std::size_t kHeaders = wire::kIpv4HeaderSize + wire::kUdpHeaderSize;
-    if (frame.size() < dpdk::kEthernetHeaderSize + kHeaders ||
-        wire::load16(&frame[12]) != raw(dpdk::EtherType::kIpv4))
+    if (frame.size() < drivers::kEthernetHeaderSize + kHeaders ||
+        wire::load16(&frame[12]) != raw(drivers::EtherType::kIpv4))
       return false;
-    const Bytes ip = frame.subspan(dpdk::kEthernetHeaderSize);
+    const Bytes ip = frame.subspan(drivers::kEthernetHeaderSize);
     const std::size_t size = wire::load16(&ip[2]);
     if (ip[0] != 0x45 || ip[9] != wire::kUdpProtocol || size < kHeaders || size > ip.size() ||
         wire::sum(ip.first(wire::kIpv4HeaderSize)) != 0xffff)
       return false;
     const Bytes udp = ip.subspan(wire::kIpv4HeaderSize, size - wire::kIpv4HeaderSize);
     const std::uint64_t pseudo_sum =
-        dpdk::pseudo_header_sum(ip.subspan(12, 8), wire::kUdpProtocol, udp.size());
+        drivers::pseudo_header_sum(ip.subspan(12, 8), wire::kUdpProtocol, udp.size());
     const bool valid = wire::fold(pseudo_sum + wire::sum(udp)) == 0xffff ||
                        (port_->interface().accepts_unfinished_checksums &&
                         wire::big_endian(wire::load16(&udp[6])) == wire::fold(pseudo_sum));
@@ -98,9 +98,10 @@ class DpdkNetwork final : public Network {
   dpdk::Queue queue_ = port_->queue(0);
   std::atomic<bool> link_up_ = false;
   drivers::Counters counters_;
-  dpdk::NeighbourNews news_{1};
+  drivers::HostNews news_{1};
+  drivers::AddressClaim claim_{drivers::AddressClaim::State::kOwned};
   dpdk::TransmitQueue transmit_{queue_, link_up_, counters_};
-  dpdk::IpHost host_{port_->interface(), 0, news_, transmit_, counters_};
+  drivers::IpHost host_{port_->interface(), 0, news_, claim_, transmit_, counters_};
   engine::Route route_;
   unsigned polls_ = 0;
   unsigned held_count_ = 0;
@@ -115,7 +116,7 @@ absl::StatusOr<std::unique_ptr<Network>> open_dpdk(const std::string& device, co
   spdlog::set_default_logger(spdlog::stderr_logger_mt("load"));  // the output is for the result
   // The shortest prefix, since the server is on the link whatever its address.
   drivers::DpdkOptions options{.device = device, .prefix_length_v4 = 1};
-  options.hugepages = dpdk::is_pci(options);
+  options.hugepages = !dpdk::pci_addresses(options).empty();
   auto port = dpdk::Port::open(options, {own}, 1);
   if (!port.ok()) return port.status();
   auto network = std::make_unique<DpdkNetwork>(*std::move(port), server);

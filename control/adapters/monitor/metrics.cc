@@ -74,6 +74,34 @@ void add_packets(const v1::ServerStatus& status, Families& out) {
     histogram.bucket.push_back({bucket.count(), bucket.max_seconds()});
 }
 
+void add_nic(const v1::NicStatus& nic, Families& out) {
+  const Labels name{{"nic", nic.name()}};
+  out.gauge("tocsin_nic_link_up", "Whether a device of the DPDK port has a link.", nic.link_up(),
+            {name.front(), {"driver", nic.driver()}});
+  out.counter("tocsin_nic_received_packets_total", "Frames that the device received.",
+              nic.received_count(), name);
+  out.counter("tocsin_nic_sent_packets_total", "Frames that the device sent.", nic.sent_count(),
+              name);
+  out.counter("tocsin_nic_missed_packets_total", "Frames that found no room in a receive ring.",
+              nic.missed_count(), name);
+  out.counter("tocsin_nic_no_buffer_total", "Times that a receive ring got no buffer.",
+              nic.no_buffer_count(), name);
+  out.counter("tocsin_nic_receive_errors_total", "Frames that arrived damaged.",
+              nic.receive_error_count(), name);
+  out.counter("tocsin_nic_send_errors_total", "Frames that the device failed to send.",
+              nic.send_error_count(), name);
+  for (int index = 0; index < nic.queues_size(); ++index) {
+    const v1::NicStatus::Queue& queue = nic.queues(index);
+    const Labels labels{name.front(), {"queue", std::to_string(index)}};
+    out.counter("tocsin_nic_queue_received_packets_total", "Frames that a queue received.",
+                queue.received_count(), labels);
+    out.counter("tocsin_nic_queue_sent_packets_total", "Frames that a queue sent.",
+                queue.sent_count(), labels);
+    out.counter("tocsin_nic_queue_dropped_packets_total", "Frames that a receive queue dropped.",
+                queue.dropped_count(), labels);
+  }
+}
+
 void add_state(const v1::Overview& overview, Families& out) {
   const v1::ServerStatus& status = overview.status();
   out.gauge("tocsin_info", "The release, and the driver that is really in use.", 1,
@@ -83,7 +111,7 @@ void add_state(const v1::Overview& overview, Families& out) {
   out.gauge("process_start_time_seconds", "When the process began to serve.",
             status.start_time().seconds());
   out.gauge("tocsin_workers", "Media threads.", status.workers());
-  out.gauge("tocsin_port_up", "Zero while the DPDK port has no link.", status.port_up());
+  out.gauge("tocsin_port_up", "Zero while the DPDK port is down.", status.port_up());
   out.gauge("tocsin_store_up", "Whether the store takes writes.", status.store_failure().empty());
   out.gauge("tocsin_users", "Users.", status.user_count());
   out.gauge("tocsin_groups", "Groups, with those of peers that users here belong to.",
@@ -137,6 +165,7 @@ std::string metrics_of(const v1::Overview* overview) {
             overview != nullptr);
   if (overview != nullptr) {
     add_packets(overview->status(), out);
+    for (const v1::NicStatus& nic : overview->status().nics()) add_nic(nic, out);
     add_state(*overview, out);
     add_bearers(*overview, out);
   }

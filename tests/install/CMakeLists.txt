@@ -1,0 +1,2 @@
+tocsin_python_test(Service.TheWatchdogIsFedOnlyWhileEveryThreadMakesProgress watchdog_test.py)
+add_test(NAME Packages.AnotherSystemIsToldWhatItLacks COMMAND ${CMAKE_CURRENT_SOURCE_DIR}/packages_test)
