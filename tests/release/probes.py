@@ -167,6 +167,8 @@ def a_member_gets_its_key_material(context):
 
 @probe("alias-subscription/")
 def an_alias_is_followed(context):
+    """A holder would get the event without a subscription."""
+    succeed(context.north.DeactivateAliases(user_id=ANN, alias_ids=[CHIEF]))
     context.expect_event(ANN, "alias_holders_changed",
                          lambda: context.north.ActivateAliases(user_id=BOB, alias_ids=[CHIEF]))
 

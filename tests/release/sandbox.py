@@ -13,6 +13,8 @@ import grpc
 SKIPPED = 77
 ISOLATED = "RELEASE_GUARD_ISOLATED"
 PATIENCE_SECONDS = 30
+# Between calls, Python's gRPC looks at a connection only this often: by default every 5 seconds.
+POLLING = {"GRPC_CLIENT_CHANNEL_BACKUP_POLL_INTERVAL_MS": "20"}
 
 
 class Broken(Exception):
@@ -45,7 +47,7 @@ def isolate():
         return
     foreign = re.compile(r"(?i).*_proxy|(XDG|TOCSIN|ETCD|ETCDCTL)_.*|NOTIFY_SOCKET")
     environment = {name: value for name, value in os.environ.items() if not foreign.fullmatch(name)}
-    environment |= {ISOLATED: "1", "PATH": os.environ["PATH"] + ":/usr/sbin"}
+    environment |= POLLING | {ISOLATED: "1", "PATH": os.environ["PATH"] + ":/usr/sbin"}
     for unshare in ["unshare", "--net"], ["unshare", "--net", "--map-root-user"]:
         if subprocess.run([*unshare, "true"], capture_output=True).returncode == 0:
             os.execvpe("unshare", [*unshare, sys.executable, "-B", *sys.argv], environment)
@@ -83,10 +85,11 @@ class Sandbox:
 
     def start(self, name, *command):
         """The process also ends if this one is killed."""
+        environment = {key: value for key, value in os.environ.items() if key not in POLLING}
         with open(self.folder / f"{name}.log", "a") as log:
             self.processes.append(subprocess.Popen(
                 ["setpriv", "--pdeathsig", "KILL", *command], stdin=subprocess.PIPE, stdout=log,
-                stderr=log, cwd=self.folder, env=os.environ | {"HOME": str(self.folder)}))
+                stderr=log, cwd=self.folder, env=environment | {"HOME": str(self.folder)}))
         return self.processes[-1]
 
     def own(self, closable):
