@@ -16,7 +16,7 @@ bool share_a_codec(const Formats& ours, const Formats& theirs) {
   });
 }
 
-absl::Status check_formats(const v1::Call& call, const v1::Session& session) {
+absl::Status check_call_formats(const v1::Call& call, const v1::Session& session) {
   if (call.protected_media() != session.protected_media()) {
     return not_now("the call's media is {}, and that of session {} is not",
                    call.protected_media() ? "SRTP" : "plain RTP", session.session_id());
@@ -79,7 +79,7 @@ absl::Status Admission::check_session(const v1::Call& call, const Session& sessi
                      view.session_id());
     }
   }
-  return check_formats(call, view);
+  return check_call_formats(call, view);
 }
 
 floor::Rights Admission::rights_of(const Call& call, const UserId& id) const {
@@ -117,7 +117,7 @@ std::string Admission::alias_of(const Call& call, const UserId& user) const {
 }
 
 std::optional<std::string> reason_to_renegotiate(const v1::Call& call, const v1::Session& session) {
-  if (const absl::Status usable = check_formats(call, session); !usable.ok())
+  if (const absl::Status usable = check_call_formats(call, session); !usable.ok())
     return message_of(usable);
   for (const Stream stream : engine::kMediaStreams) {
     const Formats& ours = formats_of(call, stream);
