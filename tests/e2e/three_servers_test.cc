@@ -37,7 +37,12 @@ class Figure {
     ok(field->start_call((*field)[0]));
     for (std::size_t i = 2; i < names.size(); ++i) ok((*field)[i].move_to({1}));
     await_bearer();
+  }
+
+  // Nothing slow may come between the two, or T1 would end her turn.
+  void start_talking() {
     EXPECT_TRUE(ok(field->request_floor((*field)[0])));
+    field->start_talking((*field)[0]);
   }
 
   void await_links(lab::Field& meanwhile) {
@@ -110,7 +115,7 @@ TEST(ThreeServers, Clause_10_7_3_9_EachPacketCrossesEachLinkOnceAndReachesEveryL
         "ip saddr 192.0.2.{} ip daddr 192.0.2.{} udp sport 5004 udp length > 60 counter", from,
         to));
   lab::Field& field = *figure.field;
-  field.start_talking(field[0]);
+  figure.start_talking();
   figure.await_speech(&lab::Handset::Copies::multicast);
   ok(field.stop_talking());
   const std::uint64_t sent = field.packets_sent();
@@ -126,7 +131,7 @@ TEST(ThreeServers, Clause_10_7_3_9_EachPacketCrossesEachLinkOnceAndReachesEveryL
 TEST(ThreeServers, Clause_10_7_3_9_ConvergeAfterEachLinkIsCutAndEachServerIsKilled) {
   TOCSIN_NEED_NAMESPACES();
   Figure figure;
-  figure.field->start_talking((*figure.field)[0]);
+  figure.start_talking();
   const auto cut_from_hq = [&](const char* other) {
     return [&figure, other] { figure.lan.cut({"192.0.2.12", "192.0.2.22"}, {other}); };
   };
