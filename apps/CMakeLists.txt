@@ -5,7 +5,7 @@ add_compile_definitions(TOCSIN_VERSION="${PROJECT_VERSION}")
 
 add_library(tocsin_process STATIC lab/process.cc)
 
-tocsin_layer(text text USES base PRIVATE Boost::headers PkgConfig::tomlplusplus PRECOMPILED)
+tocsin_layer(text text USES base PRIVATE Boost::headers PkgConfig::tomlplusplus HOT PRECOMPILED)
 tocsin_layer(command_line command_line USES grpc_client text PRIVATE CLI11::CLI11 COLD PRECOMPILED)
 
 tocsin_protos(tocsin_configuration tocsind configuration.proto)

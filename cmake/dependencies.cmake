@@ -11,6 +11,13 @@ pkg_check_modules(sofia REQUIRED IMPORTED_TARGET sofia-sip-ua)
 pkg_check_modules(grpc REQUIRED IMPORTED_TARGET grpc++)
 
 tocsin_precompile(tocsin_protobuf_headers cmake/protobuf_headers.h protobuf::libprotobuf)
+# Generated code gains little from more, and instrumented code takes long to optimize.
+if(TOCSIN_SANITIZE OR TOCSIN_COVERAGE)
+  set(TOCSIN_MESSAGES_LEVEL -O0)
+else()
+  set(TOCSIN_MESSAGES_LEVEL -O1)
+endif()
+target_compile_options(tocsin_protobuf_headers PRIVATE ${TOCSIN_MESSAGES_LEVEL})
 
 # tocsin_protos(<target> <folder> <files>... [KNOWN_AS <path>]) makes a library of messages. A file's
 # name in descriptors and includes is its path in the folder, after KNOWN_AS if that is given.
@@ -33,7 +40,7 @@ function(tocsin_protos target folder)
     DEPENDS ${protos})
   add_library(${target} STATIC ${sources})
   target_include_directories(${target} SYSTEM PUBLIC ${out})
-  target_compile_options(${target} PRIVATE -w -O1)
+  target_compile_options(${target} PRIVATE -w ${TOCSIN_MESSAGES_LEVEL})
   target_link_libraries(${target} PUBLIC protobuf::libprotobuf)
   tocsin_reuse(tocsin_protobuf_headers ${target})
 endfunction()

@@ -7,10 +7,12 @@
 #   PART_OF <target>    its sources are compiled in that target, to be inlined across layers
 #   BATCH <size>        sources in a batch; by default 16
 #   COLD                it seldom runs, so it is built for compile time (see tocsin_cold)
+#   HOT                 a fuzzer or a simulation spends its time here, so it is optimized under the
+#                       sanitizers too. Other PRECOMPILED layers are cold there
 #   PRECOMPILED         it reads the API's messages from the precompiled header
 # The build fails if one of the folder's files includes a header of any other layer.
 function(tocsin_layer name folder)
-  cmake_parse_arguments(ARG "COLD;PRECOMPILED" "PART_OF;BATCH" "USES;WITH;PUBLIC;PRIVATE" ${ARGN})
+  cmake_parse_arguments(ARG "COLD;HOT;PRECOMPILED" "PART_OF;BATCH" "USES;WITH;PUBLIC;PRIVATE" ${ARGN})
   set(target tocsin_${name})
   get_filename_component(path ${folder} ABSOLUTE)
   list(TRANSFORM ARG_WITH PREPEND ${path}/)
@@ -61,7 +63,7 @@ function(tocsin_layer name folder)
       set(ARG_BATCH 16)
     endif()
     tocsin_batch(${ARG_BATCH} ${target})
-    if(ARG_COLD)
+    if(ARG_COLD OR (TOCSIN_SANITIZE AND ARG_PRECOMPILED AND NOT ARG_HOT))
       tocsin_cold(${target})
     endif()
     if(ARG_PRECOMPILED)

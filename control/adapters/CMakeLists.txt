@@ -13,11 +13,11 @@ tocsin_layer(etcd etcd USES cluster grpc_client sqlite
 
 find_library(FDCORE fdcore REQUIRED)
 find_library(FDPROTO fdproto REQUIRED)
-tocsin_layer(diameter diameter USES runtime PUBLIC ${FDCORE} ${FDPROTO} PRIVATE Boost::headers PRECOMPILED)
+tocsin_layer(diameter diameter USES runtime PUBLIC ${FDCORE} ${FDPROTO} PRIVATE Boost::headers HOT PRECOMPILED)
 
 # The descriptor keeps the name under which it was released.
 tocsin_protos(tocsin_mb2c_records mb2c records.proto KNOWN_AS control/mb2c)
-tocsin_layer(mb2c mb2c USES diameter mbms PRIVATE tocsin_mb2c_records Boost::headers PRECOMPILED)
+tocsin_layer(mb2c mb2c USES diameter mbms PRIVATE tocsin_mb2c_records Boost::headers HOT PRECOMPILED)
 
 find_package(prometheus-cpp REQUIRED)
 pkg_check_modules(httplib REQUIRED IMPORTED_TARGET cpp-httplib)
