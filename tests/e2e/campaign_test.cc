@@ -97,16 +97,16 @@ std::vector<Fault> faults_of(Cluster& cluster, std::size_t member) {
   const auto heal = [&] { cluster.lan.heal(); };
   const std::string own = fmt::format("192.0.2.{}", active_node.number);
   return {
-      {"kill the holder", [&] { active_node.signal(SIGKILL); }, [&] { active_node.start(); }},
-      {"pause the holder", [&] { active_node.signal(SIGSTOP); },
+      {"kill the active node", [&] { active_node.signal(SIGKILL); }, [&] { active_node.start(); }},
+      {"pause the active node", [&] { active_node.signal(SIGSTOP); },
        [&] { active_node.signal(SIGCONT); }},
-      {"isolate the holder", [&] { cluster.lan.isolate(active_node.number); }, heal},
-      {"cut the holder from etcd",
+      {"isolate the active node", [&] { cluster.lan.isolate(active_node.number); }, heal},
+      {"cut the active node from etcd",
        [&, own] {
          cluster.lan.cut({own}, {"192.0.2.31", "192.0.2.32", "192.0.2.33"});
        },
        heal},
-      {"drain the holder", [&] { ok(active_node.api.call(v1::DrainNodeRequest())); }, [] {}},
+      {"drain the active node", [&] { ok(active_node.api.call(v1::DrainNodeRequest())); }, [] {}},
       {"kill the standby", [&] { standby.signal(SIGKILL); }, [&] { standby.start(); }},
       {"cut the servers' API link", [&, own] { cluster.lan.cut({own}, {"192.0.2.13"}); }, heal},
       {"kill a member of etcd", [&, member] { etcd.signal(member, SIGKILL); },
@@ -171,7 +171,7 @@ TEST(Campaign, NoAcknowledgedWriteIsLostNothingDeletedReturnsAndNoCallHasTwoArbi
     churn.stop_and_verify(cluster.south.api);
     const auto [memory, descriptors] = resources_of(cluster.south);
     fmt::print(
-        "{:>5} s  {:<26} gap {:>4} ms  writes {:>6}  South {} MiB {} fds  holder {} MiB {} fds\n",
+        "{:>5} s  {:<30} gap {:>4} ms  writes {:>6}  South {} MiB {} fds  active {} MiB {} fds\n",
         (lab::Clock::now() - start) / std::chrono::seconds(1), fault.name,
         cluster.gap_since(mark).count(), churn.acknowledged, memory, descriptors,
         resources_of(cluster.active_node()).first, resources_of(cluster.active_node()).second);

@@ -113,7 +113,7 @@ void Cluster::await_speech() {
 }
 
 void Cluster::await_order() {
-  await("one holder and one standby", [&] {
+  await("one active node and one standby", [&] {
     const v1::ListNodesResponse list = south.api.ask<v1::ListNodesResponse>(v1::ListNodesRequest())
                                            .value_or(v1::ListNodesResponse());
     if (list.nodes_size() != 3 || list.nodes(0).node_name() != "11" ||
