@@ -13,7 +13,7 @@ avp* neighbour(msg_or_avp* from, msg_brw_dir direction) {
   return static_cast<avp*>(found);
 }
 
-const avp_hdr& header_of(avp* member) {
+const avp_hdr& avp_header_of(avp* member) {
   avp_hdr* header = nullptr;
   must(fd_msg_avp_hdr(member, &header));
   return *header;
@@ -76,7 +76,7 @@ std::vector<const avp_value*> Reader::values(Avp code) const {
   std::vector<const avp_value*> found;
   for (avp* member : members(parent_, code)) {
     // freeDiameter hands over an error answer even when it could parse only a part of it.
-    if (const avp_value* value = header_of(member).avp_value) found.push_back(value);
+    if (const avp_value* value = avp_header_of(member).avp_value) found.push_back(value);
   }
   return found;
 }
@@ -85,7 +85,7 @@ std::vector<avp*> members(msg_or_avp* parent, Avp code) {
   std::vector<avp*> found;
   for (avp* member = neighbour(parent, MSG_BRW_FIRST_CHILD); member != nullptr;
        member = neighbour(member, MSG_BRW_NEXT)) {
-    const avp_hdr& header = header_of(member);
+    const avp_hdr& header = avp_header_of(member);
     const std::uint32_t vendor = (header.avp_flags & AVP_FLAG_VENDOR) != 0 ? header.avp_vendor : 0;
     if (header.avp_code == raw(code) && vendor == vendor_of(code)) found.push_back(member);
   }
