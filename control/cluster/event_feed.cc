@@ -4,6 +4,8 @@
 
 #include <sstream>
 
+#include "tocsin/v1/peers.pb.h"
+
 namespace tocsin::control {
 
 // The first poll of each has no cursor, so it is answered at once, and shows that the reader may

@@ -13,6 +13,8 @@ using namespace std::chrono_literals;
 
 inline constexpr CallId kCall{1};
 
+inline Datagram copy_of(Bytes bytes) { return {bytes.begin(), bytes.end()}; }
+
 class Rig;
 
 // Session n is sip:user<n>@example.org, with media at 198.51.100.n:4000 and floor control at 4002.

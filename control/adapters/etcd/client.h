@@ -4,6 +4,7 @@
 
 #include <map>
 #include <mutex>
+#include <optional>
 #include <stop_token>
 
 #include "control/base/errors.h"

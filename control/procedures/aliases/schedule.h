@@ -1,6 +1,9 @@
 // The periods in which an alias may be active.
 #pragma once
 
+#include <optional>
+
+#include "control/base/errors.h"
 #include "control/base/timestamps.h"
 #include "tocsin/v1/aliases.pb.h"
 

@@ -5,6 +5,7 @@
 
 #include "control/base/lists.h"
 #include "engine/api/payload_map.h"
+#include "tocsin/v1/common.pb.h"
 
 namespace tocsin::control {
 

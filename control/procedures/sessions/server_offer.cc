@@ -1,4 +1,5 @@
 // The server's offer, and the client's answer to it (TS 23.280 10.3.2.3).
+#include "control/base/services.h"
 #include "control/procedures/sessions/agreement.h"
 
 namespace tocsin::control {

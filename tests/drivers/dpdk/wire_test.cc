@@ -204,7 +204,8 @@ TEST_F(DpdkOnWire, CarriesACallOverMemif) {
   options.on_link_change = [link_up](bool up) { *link_up = up; };
   start();
   const auto peer =
-      Port::open({.device = "net_memif1,role=client" + socket, .hugepages = false}, client.local, 1)
+      dpdk::Port::open({.device = "net_memif1,role=client" + socket, .hugepages = false},
+                       client.local, 1)
           .value();
   ASSERT_TRUE(eventually([&] { return *link_up && peer->link_is_up(); }));
   const Queue queue = peer->queue(0);

@@ -6,7 +6,6 @@
 namespace tocsin::test {
 namespace {
 
-using engine::Stream;
 using wire::FloorType;
 using Heard = Transcript;
 

@@ -6,6 +6,10 @@
 namespace tocsin::test {
 namespace {
 
+using engine::Stream;
+using wire::FloorType;
+using Heard = Transcript;
+
 class Video : public testing::Test {
  protected:
   static constexpr std::uint8_t kVideoType = 97;

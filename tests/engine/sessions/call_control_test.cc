@@ -7,8 +7,6 @@
 namespace tocsin::test {
 namespace {
 
-using engine::Port;
-using engine::Stream;
 using Heard = Transcript;
 
 class CallControl : public testing::Test {

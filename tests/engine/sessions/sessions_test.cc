@@ -7,6 +7,9 @@
 namespace tocsin::test {
 namespace {
 
+using engine::Port;
+using Heard = Transcript;
+
 TEST(SimultaneousCalls, Clause_10_4_MediaGoesToTheCallThatGrantedTheFloor) {
   Rig rig(4);
   Client& ann = rig.member();

@@ -7,6 +7,10 @@
 namespace tocsin::test {
 namespace {
 
+using engine::Port;
+using engine::Stream;
+using Heard = Transcript;
+
 // Ann's control messages are protected. Her key lives on another worker than her call.
 class Srtcp : public testing::Test {
  protected:

@@ -1,20 +1,11 @@
 // SRTCP against the vectors of RFC 7714, and against libsrtp2.
-#include <absl/strings/escaping.h>
-#include <absl/strings/str_split.h>
 #include <gmock/gmock.h>
 #include <srtp2/srtp.h>
 
-#include "engine/wire/stun.h"
-#include "engine/wire/subchannel_control.h"
 #include "tests/engine/rig.h"
-#include "tests/support/process.h"
 
 namespace tocsin::test {
 namespace {
-
-using wire::FloorType;
-
-Datagram copy_of(Bytes bytes) { return {bytes.begin(), bytes.end()}; }
 
 // RFC 7714 17.
 class Rfc7714 : public testing::Test {

@@ -1,14 +1,9 @@
 // STUN against the vectors of RFC 5769.
 #include "engine/wire/stun.h"
 
-#include <absl/strings/escaping.h>
-#include <absl/strings/str_split.h>
 #include <gmock/gmock.h>
-#include <srtp2/srtp.h>
 
-#include "engine/wire/subchannel_control.h"
 #include "tests/engine/rig.h"
-#include "tests/support/process.h"
 
 namespace tocsin::test {
 namespace {

@@ -2,15 +2,15 @@
 #include <absl/strings/escaping.h>
 #include <absl/strings/str_split.h>
 #include <gmock/gmock.h>
-#include <srtp2/srtp.h>
 
-#include "engine/wire/stun.h"
 #include "engine/wire/subchannel_control.h"
 #include "tests/engine/rig.h"
 #include "tests/support/process.h"
 
 namespace tocsin::test {
 namespace {
+
+using wire::FloorType;
 
 // What tshark makes of each packet: the values of the fields, for those that it has.
 Transcript dissect(const std::vector<Datagram>& packets, const std::vector<std::string>& fields) {
