@@ -1,6 +1,7 @@
 #include "drivers/dpdk/setup/preflight.h"
 
 #include <absl/strings/str_cat.h>
+#include <fcntl.h>
 #include <linux/capability.h>
 #include <unistd.h>
 
@@ -152,27 +153,27 @@ bool needs_physical_addresses(const std::string& address, const fs::path& root) 
 }
 
 absl::Status check_access(const std::string& address, const fs::path& root) {
-  const auto may_use = [](const fs::path& path) { return eaccess(path.c_str(), R_OK | W_OK) == 0; };
+  const auto may_use = [](const fs::path& path) {
+    return faccessat(AT_FDCWD, path.c_str(), R_OK | W_OK, AT_EACCESS) == 0;
+  };
   if (const fs::path group = vfio_group_file(address, root); !group.empty() && !may_use(group)) {
     return refusal("dpdk.device: this process may not open ", group.string(), " for ", address,
                    "; give that file to its user, as configs/udev/90-tocsin-vfio.rules does, and "
                    "give the service the drop-in dpdk.conf");
   }
   if (!needs_physical_addresses(address, root)) return absl::OkStatus();
-  if (is_uio(bound_driver(address, root)) && !may_use(device_folder(address, root) / "config")) {
-    return refusal("dpdk.device: ", address,
-                   " is on a uio driver, which only root outside the service may use; "
-                   "bind it to vfio-pci, in its no-IOMMU mode if the machine has no IOMMU");
-  }
   // Linux hides page frame numbers without the first, and no-IOMMU groups without the second.
-  constexpr std::uint64_t kNeeded = 1U << CAP_SYS_ADMIN | 1U << CAP_SYS_RAWIO;
-  if ((value_in(root / "proc/self/status", "CapEff:", 16) & kNeeded) == kNeeded)
+  const bool on_uio = is_uio(bound_driver(address, root));
+  const std::uint64_t needed = 1U << CAP_SYS_ADMIN | (on_uio ? 0 : 1U << CAP_SYS_RAWIO);
+  if ((value_in(root / "proc/self/status", "CapEff:", 16) & needed) == needed &&
+      (!on_uio || may_use(device_folder(address, root) / "config"))) {
     return absl::OkStatus();
+  }
   return refusal(
       "dpdk.device: ", address,
-      " has no IOMMU, so DPDK needs physical addresses, which take "
-      "CAP_SYS_ADMIN and CAP_SYS_RAWIO; turn the IOMMU on, or give the service the drop-in "
-      "no-iommu.conf");
+      " is used without an IOMMU, so DPDK needs physical addresses "
+      "and the device's files, which this process may not have; turn the IOMMU on and bind it "
+      "to vfio-pci, or give the service the drop-in no-iommu.conf");
 }
 
 absl::Status check_machine(const DpdkOptions& options, std::size_t megabytes,

@@ -142,7 +142,10 @@ TEST_F(Checkup, NamesTheOtherDeviceOfAnIommuGroupAndTheGroupsFile) {
 
 TEST_F(Checkup, RefusesADeviceWithoutAnIommuUntilTheServiceMayLearnPhysicalAddresses) {
   bind_to("uio_pci_generic");
-  EXPECT_THAT(refusal(), HasSubstr("no-IOMMU mode"));
+  write(device / "config", "");
+  EXPECT_THAT(refusal(), HasSubstr("no-iommu.conf"));
+  write("proc/self/status", "CapEff:\t0000000000207000\n");
+  EXPECT_EQ(refusal(), "");
   bind_to("vfio-pci");
   link(device / "iommu_group", "../../../../kernel/iommu_groups/0");
   write("dev/vfio/noiommu-0", "");
