@@ -36,7 +36,7 @@ function(tocsin_python_test name script)
     COMMAND /usr/bin/python3 -B ${CMAKE_CURRENT_SOURCE_DIR}/${script} $<TARGET_FILE_DIR:tocsind> ${ARGN})
   cmake_path(GET CMAKE_CURRENT_SOURCE_DIR FILENAME folder)
   set_tests_properties(${name} PROPERTIES LABELS ${folder}_tests SKIP_RETURN_CODE 77 TIMEOUT 180
-    ENVIRONMENT PYTHONPATH=${CMAKE_SOURCE_DIR}/tests/release)
+    ENVIRONMENT PYTHONPATH=${CMAKE_SOURCE_DIR}/tests/support)
 endfunction()
 
 add_library(tocsin_test_support STATIC support/scenario.cc support/transcript.cc support/virtual_plane.cc)

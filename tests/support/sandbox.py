@@ -11,14 +11,14 @@ from pathlib import Path
 import grpc
 
 SKIPPED = 77
-ISOLATED = "RELEASE_GUARD_ISOLATED"
+ISOLATED = "TEST_IS_ISOLATED"
 PATIENCE_SECONDS = 30
 # Between calls, Python's gRPC looks at a connection only this often: by default every 5 seconds.
 POLLING = {"GRPC_CLIENT_CHANNEL_BACKUP_POLL_INTERVAL_MS": "20"}
 
 
 class Broken(Exception):
-    """A promise of the release does not hold."""
+    """What a test expects does not hold."""
 
 
 def expect(condition, complaint):
@@ -66,7 +66,7 @@ class Sandbox:
     """Owns a folder, processes and sockets. A failure inside it gets the processes' logs."""
 
     def __enter__(self):
-        self.scratch = tempfile.TemporaryDirectory(prefix="tocsin-release-")
+        self.scratch = tempfile.TemporaryDirectory(prefix="tocsin-test-")
         self.folder = Path(self.scratch.name)
         self.processes = []
         self.closables = []
