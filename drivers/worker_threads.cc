@@ -12,15 +12,6 @@
 namespace tocsin::drivers {
 namespace {
 
-absl::Status pin_to(unsigned cpu) {
-  cpu_set_t set;
-  CPU_ZERO(&set);
-  CPU_SET(cpu, &set);
-  if (sched_setaffinity(0, sizeof set, &set) == 0) return absl::OkStatus();
-  return absl::InvalidArgumentError(absl::StrCat(
-      "media.cpus: CPU ", cpu, " is not one that this process may use; see `lscpu` and `taskset`"));
-}
-
 absl::StatusOr<std::unique_ptr<Loop>> settle_in(const WorkerContext& context,
                                                 std::span<const unsigned> cpus,
                                                 const WorkerThreads::MakeLoop& make_loop) {
@@ -49,6 +40,15 @@ void run(Loop& loop, const WorkerContext& context, FloorLatency& latency,
 }
 
 }  // namespace
+
+absl::Status pin_to(unsigned cpu) {
+  cpu_set_t set;
+  CPU_ZERO(&set);
+  CPU_SET(cpu, &set);
+  if (sched_setaffinity(0, sizeof set, &set) == 0) return absl::OkStatus();
+  return absl::InvalidArgumentError(absl::StrCat(
+      "media.cpus: CPU ", cpu, " is not one that this process may use; see `lscpu` and `taskset`"));
+}
 
 absl::Status WorkerThreads::start(std::span<const unsigned> cpus, const MakeLoop& make_loop) {
   std::promise<bool> verdict;

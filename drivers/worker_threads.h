@@ -14,6 +14,9 @@
 
 namespace tocsin::drivers {
 
+// Lets the calling thread run on this CPU alone.
+absl::Status pin_to(unsigned cpu);
+
 class WorkerThreads {
  public:
   // Runs on the worker's own thread once it is pinned, so that its memory is on the right node.

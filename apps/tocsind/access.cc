@@ -18,6 +18,7 @@ absl::Status read_tls(const configuration::Api& given, const text::Places& place
   Table table(given, "api", places, status);
   options.certificate = read_certificate(table, "tls_certificate", given.tls_certificate());
   options.key = read_key(table, given.tls_key(), options.certificate);
+  check_strength(table, options.certificate);
   options.client_ca = read_certificate(table, "tls_client_ca", given.tls_client_ca());
   return status;
 }

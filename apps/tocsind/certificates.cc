@@ -43,4 +43,13 @@ std::string read_key(Table& table, const std::string& path, const std::string& c
   return pem;
 }
 
+void check_strength(Table& table, const std::string& certificate) {
+  constexpr int kMinSecurityBits = 112;
+  const auto own = certificate_in(certificate);
+  const EVP_PKEY* key = own ? X509_get0_pubkey(own.get()) : nullptr;
+  if (key != nullptr && EVP_PKEY_get_security_bits(key) < kMinSecurityBits)
+    table.check("tls_key",
+                invalid("it is too weak for TLS; use RSA of 2048 bits or more, or P-256"));
+}
+
 }  // namespace tocsin::daemon

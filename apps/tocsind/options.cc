@@ -3,6 +3,7 @@
 #include <absl/strings/ascii.h>
 
 #include "apps/text/text_file.h"
+#include "apps/tocsind/certificates.h"
 #include "apps/tocsind/peering.h"
 #include "apps/tocsind/table.h"
 #include "control/adapters/grpc/client/unix_socket.h"
@@ -95,6 +96,11 @@ void read_mb2c(const configuration::Mb2c& given, Table table, control::mb2c::Opt
   options.tls_certificate = given.tls_certificate();
   options.tls_key = given.tls_key();
   options.tls_ca = given.tls_ca();
+  // freeDiameter reads these itself, but only when this node takes its server over.
+  const std::string certificate =
+      read_certificate(table, "tls_certificate", given.tls_certificate());
+  if (!certificate.empty()) read_key(table, given.tls_key(), certificate);
+  read_certificate(table, "tls_ca", given.tls_ca());
   table.number("heartbeat_interval_ms", options.heartbeat_interval, 50, 600'000);
   table.number("heartbeat_misses", options.heartbeat_misses, 1, 100);
   table.number("request_timeout_ms", options.request_timeout, 50, 30'000);
@@ -127,6 +133,9 @@ absl::Status read_bearers(const configuration::File& file, const text::Places& p
       return places.blame(key,
                           invalid("it has no tmgi, and there is no [[mb2c.bmsc]] to ask for one"));
     }
+    if (!bearer->bmsc().empty() && std::ranges::count(options.mb2c.bmsc, bearer->bmsc(),
+                                                      &control::mb2c::BmscOptions::name) == 0)
+      return places.blame(key, invalid("no [[mb2c.bmsc]] is named {}", excerpt(bearer->bmsc())));
     for (const std::string& mark : std::set{bearer->name(), bearer->tmgi()}) {
       if (!mark.empty() && !taken.insert(mark).second)
         return places.blame(key, invalid("another bearer has {} too", mark));
@@ -173,6 +182,24 @@ void read_monitor(const configuration::File& file, Table table, Options& options
                                   "else allow_insecure_network"));
 }
 
+absl::Status check_listeners_apart(const Options& options) {
+  std::vector<Endpoint> taken;
+  if (options.monitor) taken.push_back(options.monitor->listen);
+  for (const std::string& address : options.access.server.listen) {
+    const std::optional<Endpoint> own = Endpoint::parse(address);
+    if (!own || own->port == 0) continue;
+    for (const Endpoint& other : taken) {
+      const bool covers = own->ip.is_v4() == other.ip.is_v4() &&
+                          (own->ip.is_unspecified() || other.ip.is_unspecified());
+      if (own->port == other.port && (own->ip == other.ip || covers))
+        return invalid("{} needs the same port as {}, where the API or the monitor listens",
+                       address, other.to_string());
+    }
+    taken.push_back(*own);
+  }
+  return absl::OkStatus();
+}
+
 }  // namespace
 
 absl::StatusOr<Options> options_of(const configuration::File& file, const text::Places& places) {
@@ -197,6 +224,7 @@ absl::StatusOr<Options> options_of(const configuration::File& file, const text::
   options.access = std::move(access);
   read_monitor(file, table(file.monitor(), "monitor"), options);
   TRY(status);
+  TRY(places.blame("api.listen", check_listeners_apart(options)));
   if (file.has_cluster()) {
     TRY_VALUE(cluster, cluster_of(file, places, options.access.server.listen));
     options.cluster = std::move(cluster);
@@ -206,6 +234,7 @@ absl::StatusOr<Options> options_of(const configuration::File& file, const text::
   options.core.peering = std::move(peering);
   TRY(places.blame("media",
                    drivers::check_options(options.driver, options.engine, options.workers)));
+  TRY(places.blame("media", drivers::check_cpus(options.driver.cpus)));
   TRY(places.blame("mb2c", control::mb2c::check_options(options.mb2c)));
   TRY(read_bearers(file, places, options));
   return options;

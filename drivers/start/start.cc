@@ -5,6 +5,7 @@
 #include "drivers/dpdk/plane.h"
 #include "drivers/dpdk/setup/options.h"
 #include "drivers/kernel/plane.h"
+#include "drivers/worker_threads.h"
 
 namespace tocsin::drivers {
 namespace {
@@ -43,6 +44,13 @@ absl::Status check_options(const Options& options, const engine::Settings& setti
   if (absl::Status status = check_addresses(settings.local); !status.ok()) return status;
   return options.driver == Driver::kDpdk ? dpdk::check_options(options.dpdk, settings.local)
                                          : absl::OkStatus();
+}
+
+// By trying, since a thread may pin itself to an isolated CPU that is not in its present set.
+absl::Status check_cpus(const std::vector<unsigned>& cpus) {
+  absl::Status status;
+  for (const unsigned cpu : cpus) std::thread([&] { status.Update(pin_to(cpu)); }).join();
+  return status;
 }
 
 absl::StatusOr<std::unique_ptr<DataPlane>> start_data_plane(const Options& options,

@@ -2,3 +2,8 @@ tocsin_test(e2e_tests FOLDERS . SOURCES cluster.cc lan.cc own_network.cc program
   LIBRARIES tocsin_etcd_members tocsin_handsets tocsin_test_support)
 target_compile_definitions(e2e_tests PRIVATE TOCSIN_SOURCE_DIR="${CMAKE_SOURCE_DIR}")
 add_dependencies(e2e_tests tocsin tocsin-lab tocsind)
+
+foreach(case AStrangersRequestIsRefusedUnparsed AnUnusableKeyOfAJwksIsSkipped CheckRefusesWhatAStartWould
+        EachCombinationOfAccessServesOrIsRefusedWithItsKey)
+  tocsin_python_test(Setups.${case} setups_test.py ${case})
+endforeach()

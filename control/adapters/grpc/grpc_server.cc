@@ -18,7 +18,12 @@ namespace {
 using grpc::ByteBuffer;
 using grpc::CallbackServerContext;
 
-absl::Status parse(const ByteBuffer& buffer, Message& request) {
+// A parsed request can take a hundred times the memory of its bytes. One from an unknown caller is
+// refused whatever it says, so it is left empty unless it is short enough for the audit log to
+// quote.
+absl::Status parse(const Requester& requester, const ByteBuffer& buffer, Message& request) {
+  if (!requester.caller.ok() && buffer.Length() > auth::AuditLog::kMaxRequestBytes)
+    return absl::OkStatus();
   grpc::Slice slice;
   if (buffer.DumpToSingleSlice(&slice).ok() &&
       request.ParseFromArray(slice.begin(), static_cast<int>(slice.size()))) {
@@ -101,14 +106,15 @@ class Server final : public GrpcServer {
       if (result.ok()) *out = to_buffer(**result);
       reactor->Finish(to_grpc(result.status()));
     };
-    const absl::Status parsed = parse(*in, *request);
+    Requester requester = identify(*context);
+    const absl::Status parsed = parse(requester, *in, *request);
     if (++requests_ > kMaxRequestsInFlight * (gate_.has_reserve(*request) ? 2 : 1)) {
       reply(control::exhausted("{} requests are in flight, which is the limit",
                                kMaxRequestsInFlight));
     } else if (!parsed.ok()) {
       reply(parsed);
     } else {
-      gate_.core().runtime.scheduler.post([this, requester = identify(*context), request, reply] {
+      gate_.core().runtime.scheduler.post([this, requester = std::move(requester), request, reply] {
         gate_.call(requester, *request, reply);
       });
     }
@@ -118,10 +124,12 @@ class Server final : public GrpcServer {
   grpc::ServerWriteReactor<ByteBuffer>* watch(CallbackServerContext* context,
                                               const ByteBuffer* in) {
     absl::StatusOr<v1::WatchRequest> request = v1::WatchRequest();
-    if (const absl::Status parsed = parse(*in, *request); !parsed.ok()) request = parsed;
+    Requester requester = identify(*context);
+    if (const absl::Status parsed = parse(requester, *in, *request); !parsed.ok()) request = parsed;
     if (++watchers_ > kMaxWatchers)
       request = control::exhausted("there are {} watchers, which is the limit", kMaxWatchers);
-    return new WatchStream(gate_, identify(*context), std::move(request), [this] { --watchers_; });
+    return new WatchStream(gate_, std::move(requester), std::move(request),
+                           [this] { --watchers_; });
   }
 
   Requester identify(const CallbackServerContext& context) const {

@@ -48,8 +48,10 @@ class TlsCredentials final : public grpc::ServerCredentials {
     const std::optional<ServerOptions> news = std::exchange(self.news_, std::nullopt);
     if (!news) return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_UNCHANGED;
     const grpc_ssl_pem_key_cert_pair pair{news->key.c_str(), news->certificate.c_str()};
-    *configuration = grpc_ssl_server_certificate_config_create(
-        news->client_ca.empty() ? nullptr : news->client_ca.c_str(), &pair, 1);
+    // gRPC aborts without roots, even if it asks no client for a certificate and so never uses
+    // them.
+    const std::string& roots = self.asks_clients_ ? news->client_ca : news->certificate;
+    *configuration = grpc_ssl_server_certificate_config_create(roots.c_str(), &pair, 1);
     return GRPC_SSL_CERTIFICATE_CONFIG_RELOAD_NEW;
   }
 

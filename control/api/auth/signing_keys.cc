@@ -70,15 +70,18 @@ absl::Status read_jwks(const std::string& text, std::vector<SigningKey>& keys) {
   const nlohmann::json set = nlohmann::json::parse(text, nullptr, false);
   if (!set.contains("keys") || !set["keys"].is_array())
     return invalid("it is neither PEM nor JSON with a list of \"keys\"");
+  absl::Status first_fault;
   for (const nlohmann::json& jwk : set["keys"]) {
     if ((text_in(jwk, "kty") != "RSA" && text_in(jwk, "kty") != "EC") ||
         text_in(jwk, "use") == "enc")
       continue;
     const absl::StatusOr<std::string> pem = pem_of(key_of_jwk(jwk));
-    TRY(control::at("the key " + control::excerpt(text_in(jwk, "kid")), pem.status()));
-    keys.push_back({text_in(jwk, "kid"), text_in(jwk, "alg"), *pem});
+    first_fault.Update(
+        control::at("the key " + control::excerpt(text_in(jwk, "kid")), pem.status()));
+    if (pem.ok()) keys.push_back({text_in(jwk, "kid"), text_in(jwk, "alg"), *pem});
   }
-  return absl::OkStatus();
+  // RFC 7517 5: a key that cannot be used must not cost the provider its others.
+  return keys.empty() ? first_fault : absl::OkStatus();
 }
 
 absl::Status read_pem(const std::string& text, std::vector<SigningKey>& keys) {
