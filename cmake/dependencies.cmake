@@ -2,6 +2,10 @@
 
 find_package(PkgConfig REQUIRED)
 find_package(Threads REQUIRED)
+# CMake 3.30 warns unless it is told to use the description that Boost installs.
+if(POLICY CMP0167)
+  cmake_policy(SET CMP0167 NEW)
+endif()
 find_package(Boost 1.81 REQUIRED)
 find_package(OpenSSL 3 REQUIRED)
 find_package(Protobuf REQUIRED)

@@ -20,6 +20,8 @@ struct DeviceCounters {
   std::uint64_t received = 0;
   std::uint64_t sent = 0;
   std::uint64_t missed = 0;  // for want of room in a receive ring
+  // Without those of a bond's backup, whose rings nobody reads.
+  std::uint64_t missed_in_service = 0;
   std::uint64_t no_buffer = 0;
   std::uint64_t receive_errors = 0;
   std::uint64_t send_errors = 0;

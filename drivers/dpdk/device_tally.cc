@@ -7,19 +7,33 @@
 namespace tocsin::drivers::dpdk {
 
 // The lock is not held meanwhile, because a virtual function asks its parent for the figures.
-void DeviceTally::read(std::span<const std::uint16_t> devices,
-                       std::span<const std::uint16_t> linked, std::size_t queues) {
+void DeviceTally::read(const Port& port) {
+  const std::vector<std::uint16_t> linked = port.linked_devices();
+  const std::vector<std::uint16_t> carrying = port.carrying_devices();
   for (Entry& entry : entries_) entry.total.link_up = false;
-  for (const std::uint16_t id : devices) {
+  for (const std::uint16_t id : port.devices()) {
     const std::optional<rte_eth_dev_info> info = info_of(id);
     rte_eth_stats statistics{};
     if (!info || rte_eth_stats_get(id, &statistics) != 0) continue;
     Entry& entry = entry_of(rte_dev_name(info->device));
     entry.total.driver = info->driver_name;
     entry.total.link_up = std::ranges::count(linked, id) != 0;
-    entry.total.queues.resize(std::min<std::size_t>(queues, RTE_ETHDEV_QUEUE_STAT_CNTRS));
+    entry.total.queues.resize(std::min<std::size_t>(port.workers(), RTE_ETHDEV_QUEUE_STAT_CNTRS));
+    const std::uint64_t missed = entry.total.missed;
     add(statistics, entry);
+    if (port.devices().size() == 1 || std::ranges::count(carrying, id) != 0) {
+      entry.total.missed_in_service += entry.total.missed - missed;
+    }
   }
+  publish();
+}
+
+void DeviceTally::suspend() {
+  for (Entry& entry : entries_) entry.total.link_up = false;
+  publish();
+}
+
+void DeviceTally::publish() {
   const std::lock_guard lock(mutex_);
   published_.resize(entries_.size());
   std::ranges::transform(entries_, published_.begin(), &Entry::total);

@@ -4,18 +4,18 @@
 #include <rte_ethdev.h>
 
 #include <mutex>
-#include <span>
 
 #include "drivers/device_counters.h"
+#include "drivers/dpdk/port.h"
 
 namespace tocsin::drivers::dpdk {
 
 class DeviceTally {
  public:
-  // Reads these devices, of which those in `linked` have a link. One that has gone keeps its
-  // totals.
-  void read(std::span<const std::uint16_t> devices, std::span<const std::uint16_t> linked,
-            std::size_t queues);
+  // Reads the port's devices. One that has gone keeps its totals.
+  void read(const Port& port);
+  // For a port whose devices must be left alone. None of them then has a link.
+  void suspend();
   // Any thread may call it.
   std::vector<DeviceCounters> totals() const;
 
@@ -25,6 +25,7 @@ class DeviceTally {
     rte_eth_stats last{};
   };
 
+  void publish();
   Entry& entry_of(const std::string& name);
   static void add(const rte_eth_stats& now, Entry& entry);
 

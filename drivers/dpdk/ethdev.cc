@@ -56,6 +56,29 @@ bool has_link(std::uint16_t id, const rte_eth_dev_info& info) {
   return result == -ENOTSUP || (result == 0 && link.link_status == RTE_ETH_LINK_UP);
 }
 
+bool has_failed_silently(std::uint16_t id) {
+  // A VF that has missed its parent's reset refuses every question, but keeps its link.
+  rte_eth_stats statistics{};
+  const int result = rte_eth_stats_get(id, &statistics);
+  if (result != 0) return result != -ENOTSUP;
+  const std::optional<rte_eth_dev_info> info = info_of(id);
+  if (!info || !is_ena(*info)) return false;
+  // With any of these, ENA's data path marks the device for a reset, which silences its watchdog.
+  const int count = std::max(rte_eth_xstats_get_names(id, nullptr, 0), 0);
+  std::vector<rte_eth_xstat_name> names(count);
+  std::vector<rte_eth_xstat> values(count);
+  if (rte_eth_xstats_get_names(id, names.data(), count) != count ||
+      rte_eth_xstats_get(id, values.data(), count) != count) {
+    return false;
+  }
+  return std::ranges::any_of(values, [&](const rte_eth_xstat& statistic) {
+    const std::string_view name = names.at(statistic.id).name;
+    return statistic.value != 0 &&
+           (name.ends_with("_bad_req_id") || name.ends_with("_bad_desc_num") ||
+            name.ends_with("_prepare_ctx_err"));
+  });
+}
+
 // The bond polls a member that lacks the flag. DPDK has no function that clears it.
 void prepare_for_bond(std::uint16_t id) {
   const std::optional<rte_eth_dev_info> info = info_of(id);

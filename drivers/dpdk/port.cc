@@ -106,7 +106,7 @@ std::optional<std::uint16_t> Port::probe(const std::string& arguments) {
   const std::string name = device_name(arguments);
   if (!find_port(name)) rte_dev_probe(arguments.c_str());
   const std::optional<std::uint16_t> id = find_port(name);
-  if (id) probed_.push_back(*id);
+  if (id) probed_.emplace_back(*id, info_of(*id).value_or(rte_eth_dev_info{}).device);
   return id;
 }
 
@@ -128,9 +128,10 @@ void Port::detach() {
   const auto release = [this] {
     if (std::exchange(started_, false)) rte_eth_dev_stop(id_);
     for (; !probed_.empty(); probed_.pop_back()) {
-      const std::optional<rte_eth_dev_info> info = info_of(probed_.back());
-      rte_eth_dev_close(probed_.back());
-      if (info && info->device != nullptr) rte_dev_remove(info->device);
+      const auto [id, device] = probed_.back();
+      take_back_buffers(id);
+      rte_eth_dev_close(id);
+      if (device != nullptr) rte_dev_remove(device);
     }
   };
   // When its peer leaves, memif frees the same memory on that thread, without a lock.
@@ -140,6 +141,22 @@ void Port::detach() {
     release();
   }
   devices_.clear();
+}
+
+// After its parent's reset, iavf neither empties its rings when it stops nor when it closes.
+// Setting a queue up again frees the old one's buffers.
+void Port::take_back_buffers(std::uint16_t device) const {
+  const std::optional<rte_eth_dev_info> info = info_of(device);
+  if (!info || std::string_view(info->driver_name) != "net_iavf") return;
+  for (std::uint16_t index = 0; index < pools_.size() && index < info->nb_rx_queues; ++index) {
+    rte_eth_rx_queue_setup(device, index, 0, SOCKET_ID_ANY, nullptr, pools_[index].get());
+    rte_eth_tx_queue_setup(device, index, 0, SOCKET_ID_ANY, nullptr);
+  }
+}
+
+bool Port::has_lost_its_buffers() const {
+  return std::ranges::any_of(
+      pools_, [](const Pool& pool) { return rte_mempool_avail_count(pool.get()) < kBuffers / 2; });
 }
 
 absl::Status Port::start() {
@@ -225,8 +242,9 @@ absl::Status Port::add_queues() {
 
 void Port::set_filters() {
   for (const std::uint16_t device : devices_) admit_groups(device, interface_);
-  // Without this, a bond that speaks LACP discards broadcasts too, and so ARP.
-  if (speaks_lacp_) rte_eth_allmulticast_enable(id_);
+  // Without this, a bond turns all-multicast off on each new primary, and one that speaks LACP
+  // discards broadcasts too, and so ARP.
+  if (is_bond(options_)) rte_eth_allmulticast_enable(id_);
   if (!interface_.vlan || (info_.rx_offload_capa & RTE_ETH_RX_OFFLOAD_VLAN_FILTER) == 0) return;
   // A VF whose parent does the tagging refuses, and works all the same.
   if (const int result = rte_eth_dev_vlan_filter(id_, *interface_.vlan, 1); result != 0) {

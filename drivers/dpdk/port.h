@@ -41,7 +41,10 @@ class Port {
   // Lets go of the devices, and takes those that are there now.
   absl::Status reattach();
 
-  bool is_attached() const { return started_; }
+  // For a port with no device. True if drivers have kept so many buffers that no ring can be
+  // filled.
+  bool has_lost_its_buffers() const;
+
   const Interface& interface() const { return interface_; }
   Queue queue(WorkerIndex worker) const { return {id_, worker, pools_[worker].get()}; }
   WorkerIndex workers() const { return workers_; }
@@ -65,6 +68,7 @@ class Port {
   std::optional<std::uint16_t> probe(const std::string& arguments);
   absl::Status gather_members();
   void detach();
+  void take_back_buffers(std::uint16_t device) const;
   absl::Status start();
   absl::Status check_fit() const;
   absl::Status add_pools();
@@ -79,7 +83,8 @@ class Port {
   std::uint16_t id_ = 0;
   rte_eth_dev_info info_{};
   std::vector<std::uint16_t> devices_;
-  std::vector<std::uint16_t> probed_;  // a bond comes after its members
+  // A bond comes after its members. A port whose reset has failed no longer names its device.
+  std::vector<std::pair<std::uint16_t, rte_device*>> probed_;
   bool started_ = false;
   bool speaks_lacp_ = false;
   std::vector<Pool> pools_;

@@ -9,6 +9,7 @@
 
 #include "drivers/clock.h"
 #include "drivers/dpdk/eal.h"
+#include "drivers/dpdk/ethdev.h"
 
 namespace tocsin::drivers::dpdk {
 
@@ -54,7 +55,7 @@ absl::Status PortWatch::open(const engine::LocalAddresses& local, WorkerIndex wo
   }
   carrying_ = port_->carrying_devices();
   state_->link_up = !carrying_.empty();
-  tally_.read(port_->devices(), port_->linked_devices(), workers);
+  tally_.read(*port_);
   return absl::OkStatus();
 }
 
@@ -67,8 +68,9 @@ void PortWatch::watch(const std::stop_token& stop) {
     meet(events_->take(port_->devices()));
     if (retry_at_ != kNever) continue;
     read_link();
-    tally_.read(port_->devices(), port_->linked_devices(), port_->workers());
+    tally_.read(*port_);
     report_rival();
+    check_health();
   } while (!timer.wait_for(lock, stop, kInterval, [&] { return stop.stop_requested(); }));
 }
 
@@ -93,6 +95,17 @@ void PortWatch::meet(Need need) {
   }
 }
 
+void PortWatch::check_health() {
+  if (now() < next_health_check_) return;
+  next_health_check_ = now() + kHealthInterval;
+  const bool failed = std::ranges::any_of(port_->devices(), has_failed_silently);
+  failed_checks_ = failed ? failed_checks_ + 1 : 0;
+  if (failed_checks_ < kFailedChecksBeforeReset) return;
+  failed_checks_ = 0;
+  suspend("has stopped working");
+  resume(port_->reset());
+}
+
 void PortWatch::suspend(std::string_view why) {
   if (retry_at_ != kNever) return;
   spdlog::error("dpdk: {} {}", device_name(options_.dpdk.device), why);
@@ -100,7 +113,7 @@ void PortWatch::suspend(std::string_view why) {
   state_->link_up = false;
   state_->gate.close();
   carrying_.clear();
-  tally_.read({}, {}, 0);
+  tally_.suspend();
   report(false);
 }
 
@@ -108,6 +121,11 @@ void PortWatch::resume(const absl::Status& recovered) {
   // Some drivers report their own reset as another reason for one.
   events_->take({});
   if (!recovered.ok()) {
+    if (port_->has_lost_its_buffers()) {
+      spdlog::critical(
+          "dpdk: failed resets have lost the port's buffers, which only a restart restores");
+      std::_Exit(EXIT_FAILURE);
+    }
     retry_at_ = now() + kRetryInterval;
     const std::string failure(recovered.message());
     if (std::exchange(last_failure_, failure) == failure) return;
@@ -157,7 +175,7 @@ void PortWatch::add_counters(engine::CounterValues& totals) const {
   counters_.add_to(totals);
   Counters counted;
   for (const DeviceCounters& device : devices()) {
-    counted.add(Counter::kReceiveQueueFull, device.missed);
+    counted.add(Counter::kReceiveQueueFull, device.missed_in_service);
     counted.add(Counter::kReceiveBuffersExhausted, device.no_buffer);
     counted.add(Counter::kReceiveErrors, device.receive_errors);
     counted.add(Counter::kSendError, device.send_errors);

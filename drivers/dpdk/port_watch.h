@@ -20,6 +20,9 @@ class PortWatch {
   static constexpr Duration kRetryInterval = std::chrono::seconds(1);
   // A device whose driver has not recovered by itself after this long is probed again.
   static constexpr Duration kMaxRecovery = std::chrono::seconds(30);
+  // A device is reset when so many checks in a row, this far apart, find that it has failed.
+  static constexpr Duration kHealthInterval = std::chrono::milliseconds(500);
+  static constexpr int kFailedChecksBeforeReset = 3;
   // Another host that uses one of the addresses is logged no more often than this.
   static constexpr Duration kRivalReportInterval = std::chrono::seconds(10);
 
@@ -40,6 +43,7 @@ class PortWatch {
   absl::Status open(const engine::LocalAddresses& local, WorkerIndex workers);
   void watch(const std::stop_token& stop);
   void meet(DeviceEvents::Need need);
+  void check_health();
   void suspend(std::string_view why);
   void resume(const absl::Status& recovered);
   void open_gate();
@@ -57,6 +61,8 @@ class PortWatch {
   bool reported_up_ = true;
   Time retry_at_ = kNever;  // set while the gate is closed
   std::string last_failure_;
+  Time next_health_check_{};
+  int failed_checks_ = 0;
   Time next_rival_report_{};
   std::jthread thread_;
 };

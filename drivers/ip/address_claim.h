@@ -27,7 +27,11 @@ class AddressClaim {
     bool heard = false;
   };
 
-  explicit AddressClaim(State state = State::kTentative) : state_(state) {}
+  explicit AddressClaim(State state = State::kTentative)
+      : state_(state), defends_(state != State::kOwned) {}
+
+  // False if the addresses were owned from the start, as in a cluster, where etcd settles disputes.
+  bool defends() const { return defends_; }
 
   // Any thread may call these three.
   State state() const { return state_.load(std::memory_order_relaxed); }
@@ -42,6 +46,7 @@ class AddressClaim {
 
  private:
   std::atomic<State> state_;
+  bool defends_;
   std::atomic<bool> contested_{false};
   std::atomic<Rival> rival_{Rival{{}, false, false}};
   int probes_ = 0;

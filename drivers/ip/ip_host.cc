@@ -22,17 +22,24 @@ void IpHost::receive(Time now, const Discovery& discovery) {
   if (interface_.has(sender.ip) || (is_probe && !owns_addresses())) {
     claim_.note_rival(sender);
     claim_.contest();
+    if (owns_addresses() && claim_.defends() && now >= next_defence_) {
+      next_defence_ = now + kDefenceInterval;
+      drivers::announce(interface_, sink_);
+    }
     return counters_.add(Counter::kAddressConflicts);
   }
+  // With no next hop, no copy can leave from an address that may be another host's.
+  if (!owns_addresses()) return;
   learn(now, sender);
   news_.publish(worker_, sender, counters_);
-  if (discovery.asks_for == Discovery::Target::kNothing || !owns_addresses()) return;
+  if (discovery.asks_for == Discovery::Target::kNothing) return;
   if (!answers_.admit(now)) return counters_.add(Counter::kAnswerRate);
   answer_solicitation(interface_, discovery, sink_);
   counters_.add(Counter::kSolicitationsAnswered);
 }
 
 void IpHost::receive(Time now, const EchoRequest& request) {
+  if (!owns_addresses()) return counters_.add(Counter::kNotForUs);
   if (!echoes_.admit(now)) return counters_.add(Counter::kAnswerRate);
   answer_echo(interface_, request, sink_);
   counters_.add(Counter::kEchoesAnswered);

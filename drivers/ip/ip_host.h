@@ -18,6 +18,8 @@ class IpHost {
   // A switch port may not forward at once, so announcements are repeated, at doubling intervals.
   static constexpr int kAnnouncements = 6;
   static constexpr Duration kFirstRepeat = std::chrono::milliseconds(50);
+  // Another host's use of an address is answered no more often than this (RFC 5227 2.4).
+  static constexpr Duration kDefenceInterval = std::chrono::seconds(10);
   // RFC 3810 9.12, with the default intervals.
   static constexpr Duration kOlderQuerierTime = std::chrono::seconds(260);
 
@@ -58,6 +60,7 @@ class IpHost {
   RateLimit answers_{kAnswersPerSecond};
   RateLimit echoes_{kEchoesPerSecond};
   RateLimit reports_{kReportsPerSecond};
+  Time next_defence_{};
   bool present_ = false;  // on a link that is up, with addresses that are ours
   // These are used by the first worker only.
   int announcements_ = 0;

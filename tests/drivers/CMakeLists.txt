@@ -12,7 +12,8 @@ tocsin_test(dpdk_driver_tests BATCH 8
   FOLDERS dpdk
   SOURCES dpdk/fake_nic.cc dpdk/tapped_port.cc
   LIBRARIES tocsin_driver_fixture PkgConfig::libdpdk)
-foreach(function allmulticast_enable dev_callback_register dev_configure dev_info_get dev_reset
-        dev_set_mc_addr_list dev_start link_get_nowait macaddr_get stats_get)
+foreach(function allmulticast_enable dev_callback_register dev_close dev_configure dev_info_get
+        dev_reset dev_set_mc_addr_list dev_start link_get_nowait macaddr_get stats_get xstats_get
+        xstats_get_names)
   target_link_options(dpdk_driver_tests PRIVATE LINKER:--wrap=rte_eth_${function})
 endforeach()

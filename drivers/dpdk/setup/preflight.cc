@@ -73,6 +73,21 @@ absl::Status check_group(const std::string& address, const fs::path& root) {
   return absl::OkStatus();
 }
 
+// uio_pci_generic has no MSI-X, by which ENA hears the answers to its commands unless it polls.
+absl::Status check_interrupts(const DpdkOptions& options, const std::string& address,
+                              const fs::path& root) {
+  const NicFamily* family = family_of(address, root);
+  if (family == nullptr || family->pmd != "ena" ||
+      bound_driver(address, root) != "uio_pci_generic" ||
+      options.device.find(",control_path_poll_interval=") != std::string::npos) {
+    return absl::OkStatus();
+  }
+  return refusal(
+      "dpdk.device: ", address,
+      " is an ENA, which gets no interrupts on uio_pci_generic; bind it "
+      "to igb_uio, or with DPDK 24.11 add ,control_path_poll_interval=1000 to dpdk.device");
+}
+
 // The places where ice_load_pkg looks. It unpacks a file that ends in .xz.
 bool has_ice_package(const fs::path& root) {
   for (const char* folder : {"lib/firmware/updates/intel/ice/ddp", "lib/firmware/intel/ice/ddp"}) {
@@ -187,6 +202,7 @@ absl::Status check_machine(const DpdkOptions& options, std::size_t megabytes,
   for (const std::string& address : addresses) {
     status.Update(check_binding(address, root));
     status.Update(check_access(address, root));
+    status.Update(check_interrupts(options, address, root));
     if (!options.hugepages && needs_physical_addresses(address, root)) {
       status.Update(refusal("dpdk.hugepages: ", address,
                             " has no IOMMU, and only hugepages keep their "

@@ -165,6 +165,16 @@ TEST_F(Checkup, RefusesADeviceWithoutAnIommuUntilTheServiceMayLearnPhysicalAddre
   EXPECT_THAT(refusal(), HasSubstr("set dpdk.hugepages = true"));
 }
 
+TEST_F(Checkup, RefusesAnEnaThatWouldGetNoInterruptsUnlessItPolls) {
+  write(device / "modalias", "pci:v00001D0Fd0000EC20sv00000000sd00000000bc02sc00i00\n");
+  write(device / "config", "");
+  write("proc/self/status", "CapEff:\t0000000000227000\n");
+  bind_to("uio_pci_generic");
+  EXPECT_THAT(refusal(), HasSubstr("igb_uio"));
+  options.dpdk.device += ",control_path_poll_interval=1000";
+  EXPECT_EQ(refusal(), "");
+}
+
 TEST_F(Checkup, ABondStartsWithoutAMemberThatHasGoneButNotWithOneThatIsBoundWrongly) {
   options.dpdk.device = "net_bonding0,mode=1,member=3b:00.0,member=3c:00.0";
   EXPECT_THAT(refusal(), HasSubstr("no PCI device"));

@@ -19,6 +19,9 @@ TOCSIN_WRAP(dev_start);
 TOCSIN_WRAP(link_get_nowait);
 TOCSIN_WRAP(macaddr_get);
 TOCSIN_WRAP(stats_get);
+TOCSIN_WRAP(xstats_get);
+TOCSIN_WRAP(xstats_get_names);
+TOCSIN_WRAP(dev_close);
 
 namespace {
 
@@ -92,6 +95,7 @@ rte_eth_conf FakeNic::configuration() const {
 int fake_dev_info_get(std::uint16_t port, rte_eth_dev_info* info) {
   static constexpr std::uint32_t kInterrupts = RTE_ETH_DEV_INTR_LSC;
   static constexpr std::uint32_t kRepresentor = RTE_ETH_DEV_REPRESENTOR;
+  if (fake != nullptr && fake->is_closed) return -EIO;
   const bool is_lag = FakeNicCalls::is(Kind::kMlx5Lag);
   const int result = real_dev_info_get(is_lag ? 0 : port, info);
   if (fake == nullptr || result != 0) return result;
@@ -123,6 +127,10 @@ int fake_dev_start(std::uint16_t port) {
 int fake_dev_reset(std::uint16_t port) {
   if (fake == nullptr || FakeNicCalls::is(Kind::kIgbVf)) return real_dev_reset(port);
   if (fake->during_reset) fake->during_reset();
+  fake->is_closed = fake->fails_to_reset.load();
+  if (fake->is_closed) return -EIO;
+  fake->is_deaf = false;
+  fake->bad_request_ids = 0;
   fake->keeps_alive = true;
   fake->missed = 0;
   ++fake->resets;
@@ -145,9 +153,25 @@ int fake_macaddr_get(std::uint16_t port, rte_ether_addr* mac) {
 }
 
 int fake_stats_get(std::uint16_t port, rte_eth_stats* statistics) {
+  if (fake != nullptr && fake->is_deaf) return -EIO;
   const int result = real_stats_get(port, statistics);
   if (fake != nullptr) statistics->imissed = fake->missed;
   return result;
+}
+
+int fake_dev_close(std::uint16_t port) {
+  if (fake != nullptr) fake->is_closed = false;
+  return real_dev_close(port);
+}
+
+int fake_xstats_get_names(std::uint16_t, rte_eth_xstat_name* names, unsigned room) {
+  if (room >= 1) names[0] = {"tx_q0_bad_req_id"};
+  return 1;
+}
+
+int fake_xstats_get(std::uint16_t, rte_eth_xstat* values, unsigned room) {
+  if (room >= 1) values[0] = {0, fake->bad_request_ids};
+  return 1;
 }
 
 int fake_allmulticast_enable(std::uint16_t port) {

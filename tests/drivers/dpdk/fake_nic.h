@@ -42,6 +42,11 @@ class FakeNic {
   rte_eth_conf configuration() const;
 
   std::atomic<bool> keeps_alive = true;  // ENA's watchdog asks for a reset once this is false
+  std::atomic<std::uint64_t> bad_request_ids = 0;  // ENA gives up at the first, and says nothing
+  std::atomic<bool> is_deaf = false;  // a VF that has missed its reset refuses to give statistics
+  // iavf closes the port before it resets it. If the rest fails, that port answers nothing.
+  std::atomic<bool> fails_to_reset = false;
+  std::atomic<bool> is_closed = false;
   std::atomic<bool> refuses_to_start = false;
   std::atomic<int> resets = 0;
   std::atomic<int> starts = 0;

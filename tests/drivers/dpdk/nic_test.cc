@@ -105,6 +105,26 @@ TEST_F(DpdkOnNic, AVfWithNoResetStaysDownWhileItsParentIsAndIsThenProbedAgain) {
   expect_speech();
 }
 
+TEST_F(DpdkOnNic, ADeviceThatGivesUpInSilenceIsReset) {
+  start_call_on(FakeNic::Kind::kEna);
+  nic->bad_request_ids = 1;
+  ASSERT_TRUE(is_back_after(1));
+  nic->is_deaf = true;
+  ASSERT_TRUE(is_back_after(2));
+  expect_speech();
+  EXPECT_EQ(nic->resets, 2);
+}
+
+TEST_F(DpdkOnNic, AVfWhoseResetFailsIsRemovedAndProbedAgain) {
+  start_call_on(FakeNic::Kind::kIavf);
+  port.detach();
+  nic->fails_to_reset = true;
+  nic->raise(RTE_ETH_EVENT_INTR_RESET);
+  ASSERT_TRUE(is_back_after(1));
+  port.attach();
+  expect_speech();
+}
+
 TEST_F(DpdkOnNic, ADriverThatRecoversByItselfIsLeftAloneMeanwhile) {
   start_call_on(FakeNic::Kind::kIavf);
   nic->raise(RTE_ETH_EVENT_ERR_RECOVERING);

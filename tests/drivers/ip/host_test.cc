@@ -149,10 +149,13 @@ TEST_F(NextHops, NothingButProbesLeavesUntilNoOtherHostAnswersForTheAddresses) {
   const auto run_for = [&](Duration duration) {
     for (const Time end = now + duration; now < end; now += 10ms) first.step(now, true);
   };
-  first.neighbours().open(peer);
+  const Route route = first.neighbours().open(peer);
   run_for(10ms);
   first.receive(now, Discovery{{ip("192.0.2.1"), other_mac}});
   first.receive(now, Discovery{{peer, kClient.mac}, Discovery::Target::kAddress});
+  first.receive(now, EchoRequest{{peer, kClient.mac}, Datagram(8)});
+  EXPECT_EQ(counted[Counter::kEchoesAnswered], 0);
+  EXPECT_FALSE(first.neighbours().next_hop(route).resolved);
   run_for(AddressClaim::kRetryInterval);
   EXPECT_EQ(tentative.state(), AddressClaim::State::kDuplicate);
   EXPECT_EQ(tentative.take_rival().value_or(AddressClaim::Rival{}).mac, other_mac);
@@ -172,7 +175,10 @@ TEST_F(NextHops, NothingButProbesLeavesUntilNoOtherHostAnswersForTheAddresses) {
   run_for(1s);
   EXPECT_EQ(tentative.state(), AddressClaim::State::kOwned);
   EXPECT_GT(solicitations(), 0);
-  first.receive(now, Discovery{{ip("192.0.2.1"), other_mac}});
+  wire.take();
+  for (int times = 0; times < 3; ++times)
+    first.receive(now, Discovery{{ip("192.0.2.1"), other_mac}});
+  EXPECT_EQ(wire.take().size(), 2) << "one announcement of each address";
   run_for(1s);
   EXPECT_EQ(tentative.state(), AddressClaim::State::kOwned);
 }
