@@ -34,6 +34,7 @@ def expect_sound_frames(sandbox, switch):
 
 
 def start_call(sandbox, server):
+    server.await_port(True)
     call = Call(sandbox, server.api)
     call.hold()
     expect(not call.drops(), f"the server counted {call.drops()}")
@@ -127,6 +128,9 @@ def lacp(sandbox, programs):
     guest = Guest(sandbox, programs, {
         4: ("e1000e", "hubport,hubid=4"), 5: ("e1000e", "hubport,hubid=5"),
         6: (partner, "hubport,hubid=4"), 7: (partner, "hubport,hubid=5"), 8: (VIRTIO, tap("wire"))})
+    switch = Switch(["wire"])
+    # The server comes first, because QEMU stalls a sender whose peer has no driver yet.
+    server = Server(sandbox, guest, programs, 1, device=bond_of(4))
     guest.run("""echo 1 > /proc/sys/net/ipv6/conf/all/disable_ipv6
         cd /sys/class/net/bond0/bonding
         echo 802.3ad > mode; echo 100 > miimon; echo fast > lacp_rate
@@ -136,8 +140,6 @@ def lacp(sandbox, programs):
         brctl addbr bridge; brctl addif bridge bond0; brctl addif bridge eth3
         ip link set bridge address 02:00:00:00:01:01
         for link in bond0 eth3 bridge; do ip link set $link up; done""")
-    switch = Switch(["wire"])
-    server = Server(sandbox, guest, programs, 1, device=bond_of(4))
     both_distributing = "grep -c 'port state: 6[13]' /proc/net/bonding/bond0 || true"
     wait_until("both ends of both links to distribute",
                lambda: guest.run(both_distributing) == "4", 60)
@@ -155,6 +157,7 @@ def removal(sandbox, programs):
     guest = Guest(sandbox, programs, {4: (VIRTIO, tap("wire"))})
     switch = Switch(["wire"])
     server = Server(sandbox, guest, programs, 1, device=address_of(4))
+    server.await_port(True)
     call = Call(sandbox, server.api)
     call.take_short_turns()
 
@@ -174,8 +177,8 @@ def igb(sandbox, programs):
 
 def igb_function(sandbox, programs):
     """Linux drives the parent, and resets it under the virtual function that the server has."""
-    port = ["-device", "pcie-root-port,id=port,addr=4"]
-    guest = Guest(sandbox, programs, {4: ("igb,bus=port,addr=0", tap("wire"))}, port, ["igb"])
+    port = ["-device", "pcie-root-port,id=root,addr=4"]
+    guest = Guest(sandbox, programs, {4: ("igb,bus=root,addr=0", tap("wire"))}, port, ["igb"])
     switch = Switch(["wire"])
     function = guest.run("""cd /sys/class/net/eth1/device
         echo 1 > /proc/sys/net/ipv6/conf/all/disable_ipv6

@@ -40,7 +40,6 @@ class Server:
         wait_until("tocsind to serve", self.serves, 90)
         self.api = Api(Schema.of(programs), api)
         sandbox.own(self.api.channel)
-        self.await_port(True)
 
     def fetch(self, path):
         return self.guest.run(f"kill -0 $(cat /tmp/pid)\n"

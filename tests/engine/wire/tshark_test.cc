@@ -33,7 +33,7 @@ Transcript dissect(const std::vector<Datagram>& packets, const std::vector<std::
     for (std::size_t i = 1; i < values.size(); ++i) {
       if (!values[i].empty())
         text += (text.empty() ? "" : " ") + fields[i - 1].substr(fields[i - 1].rfind('.') + 1) +
-                "=" + values[i];
+                "=" + (values[i] == "True" ? "1" : values[i]);  // as tshark wrote it before 4.2
     }
   }
   return lines;

@@ -243,7 +243,7 @@ TEST(Mb2cWire, TsharkDecodesEveryMessageAsIntended) {
   const NetworkNamespace space;
   const NetworkNamespace::Visit visit(space);
   Process tshark({"tshark", "-i", "lo", "-f", "tcp port 3868", "-l", "-n", "-a", "duration:120",
-                  "-Y", "diameter", "-O", "diameter"},
+                  "-Y", "diameter", "-O", "diameter", "--log-level=info", "--log-domain=Main"},
                  Process::Errors::kWithOutput);
   await(tshark, "Capture started");
   const Folder state;
