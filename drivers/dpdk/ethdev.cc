@@ -79,6 +79,12 @@ bool has_failed_silently(std::uint16_t id) {
   });
 }
 
+bool hides_resets_behind_its_link(std::uint16_t id) {
+  const std::optional<rte_eth_dev_info> info = info_of(id);
+  const std::string_view driver = info ? info->driver_name : "";
+  return driver == "net_e1000_igb_vf" || driver == "net_ixgbe_vf";
+}
+
 // The bond polls a member that lacks the flag. DPDK has no function that clears it.
 void prepare_for_bond(std::uint16_t id) {
   const std::optional<rte_eth_dev_info> info = info_of(id);

@@ -25,6 +25,11 @@ bool has_link(std::uint16_t id, const rte_eth_dev_info& info);
 // True for a device whose driver has given up without saying so. A reset mends that.
 bool has_failed_silently(std::uint16_t id);
 
+// True for a VF of igb or ixgbe. Its parent's word of a reset comes by a mailbox that a question
+// about the link empties too, so a link that has been down may be the only sign that its queues are
+// dead.
+bool hides_resets_behind_its_link(std::uint16_t id);
+
 // Call it before a device joins a bond, which would otherwise wait for link interrupts that the
 // driver of e1000 and e1000e offers and does not always deliver.
 void prepare_for_bond(std::uint16_t id);

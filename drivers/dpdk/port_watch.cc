@@ -113,6 +113,7 @@ void PortWatch::suspend(std::string_view why) {
   state_->link_up = false;
   state_->gate.close();
   carrying_.clear();
+  lost_link_ = false;
   tally_.suspend();
   report(false);
 }
@@ -141,7 +142,14 @@ void PortWatch::open_gate() { state_->gate.open({port_->queue(0).port, port_->in
 void PortWatch::read_link() {
   const std::vector<std::uint16_t> before = std::exchange(carrying_, port_->carrying_devices());
   const bool up = !carrying_.empty();
-  if (!before.empty() && !up) counters_.add(Counter::kLinkLosses);
+  if (!before.empty() && !up) {
+    counters_.add(Counter::kLinkLosses);
+    lost_link_ = true;
+  }
+  if (up && std::exchange(lost_link_, false) && hides_resets_behind_its_link(carrying_.front())) {
+    suspend("may have been reset with its parent");
+    return resume(port_->reset());
+  }
   if (!before.empty() && up && carrying_ != before) {
     spdlog::warn("dpdk: {} now sends through {} of its {} members",
                  device_name(options_.dpdk.device), carrying_.size(), port_->devices().size());

@@ -58,6 +58,7 @@ class PortWatch {
   Counters counters_;
   DeviceTally tally_;
   std::vector<std::uint16_t> carrying_;
+  bool lost_link_ = false;  // since the last reset
   bool reported_up_ = true;
   Time retry_at_ = kNever;  // set while the gate is closed
   std::string last_failure_;
